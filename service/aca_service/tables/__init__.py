@@ -1,0 +1,18 @@
+"""One reader for tables as people save them: bytes in, named numeric columns out."""
+
+from aca_service.tables.errors import TableError, TableTooLargeError
+from aca_service.tables.limits import TableLimits
+from aca_service.tables.options import ReadOptions
+from aca_service.tables.reader import is_packed, read_table
+from aca_service.tables.table import SetAside, Table
+
+__all__ = [
+    "ReadOptions",
+    "SetAside",
+    "Table",
+    "TableError",
+    "TableLimits",
+    "TableTooLargeError",
+    "is_packed",
+    "read_table",
+]
