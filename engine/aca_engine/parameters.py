@@ -1,0 +1,72 @@
+"""The estimator's parameters, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aca_engine.depths import DEPTHS
+from aca_engine.errors import ACAError
+from aca_engine.rules import Choice, Count, Real
+from aca_engine.solvers import SOLVERS, Search, complete_options
+from aca_engine.solvers.sphere import Options
+
+_LARGEST_SEED = 2**64 - 1
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The constructor's arguments as plain values that JSON can hold. `ACA` describes them."""
+
+    n_components: int
+    depth: str
+    solver: str
+    n_directions: int | None
+    regularization: float | str
+    standardize: bool
+    false_alarm_rate: float
+    random_state: int | None
+    solver_options: Options | None
+    missing: str
+    n_jobs: int | None
+
+    def search(self, default_budget: int) -> Search:
+        """The search that these parameters ask for."""
+        options = complete_options(self.solver, self.solver_options)
+        return Search(self.solver, options, self.n_directions or default_budget)
+
+
+def check_parameters(given: dict[str, Any]) -> Parameters:
+    """Check the constructor's arguments. A random generator is replaced by a seed from it."""
+    solver = Choice(SOLVERS).check("solver", given["solver"])
+    options = complete_options(solver, given["solver_options"])
+    regularization = given["regularization"]
+    if not (isinstance(regularization, str) and regularization == "auto"):
+        regularization = Real(0, 100, closed=True).check(
+            "regularization, unless 'auto',", regularization
+        )
+    if not isinstance(given["standardize"], bool | np.bool_):
+        raise ACAError("standardize must be true or false.")
+    seed = given["random_state"]
+    if isinstance(seed, np.random.RandomState | np.random.Generator):
+        seed = int.from_bytes(seed.bytes(4))
+    n_jobs = given["n_jobs"]
+    return Parameters(
+        n_components=Count(1, 10**6).check("n_components", given["n_components"]),
+        depth=Choice(DEPTHS).check("depth", given["depth"]),
+        solver=solver,
+        n_directions=_optional(Count(1, 10**9), "n_directions", given["n_directions"]),
+        regularization=regularization,
+        standardize=bool(given["standardize"]),
+        false_alarm_rate=Real(0, 1).check("false_alarm_rate", given["false_alarm_rate"]),
+        random_state=_optional(Count(0, _LARGEST_SEED), "random_state", seed),
+        solver_options=None
+        if given["solver_options"] is None
+        else {name: options[name] for name in given["solver_options"]},
+        missing=Choice(("reject", "impute")).check("missing", given["missing"]),
+        n_jobs=-1 if np.array_equal(n_jobs, -1) else _optional(Count(1, 4096), "n_jobs", n_jobs),
+    )
+
+
+def _optional(rule: Count, name: str, value: object) -> int | None:
+    return None if value is None else rule.check(name, value)

@@ -1,0 +1,80 @@
+"""The default solver: many starts climb a smoothed gradient, and the best few go on."""
+
+import numpy as np
+
+from aca_engine.arrays import Floats, largest, unit
+from aca_engine.objective import Objective
+from aca_engine.solvers.sphere import Options, target_directions
+
+# For each round: the starts that go on, and their share of the budget.
+_ROUNDS = ((12, 0.3), (4, 0.5), (2, 1.0))
+_STEP_FACTORS = np.array([0.3, 1.0, 2.5])
+
+
+def gradient_ascent(objective: Objective, rng: np.random.Generator, options: Options) -> None:
+    """Start from the targets' own directions and the variables' axes."""
+    count = max(1, min(options["starts"], objective.budget // 8))
+    axes = unit(objective.space.axes / objective.space.stretch)
+    axes = axes[axes.any(axis=1)]
+    axes = axes[largest(np.abs(axes @ objective.targets.T).max(axis=1), count)]
+    directions = np.vstack([target_directions(objective, count), axes])
+    values = objective(directions)
+    steps = np.full(len(values), 0.2)
+    for survivors, share in _ROUNDS:
+        kept = largest(values, survivors)
+        directions, values, steps = directions[kept], values[kept], steps[kept]
+        limit = objective.spent + share * (objective.budget - objective.spent)
+        while objective.spent < limit:
+            _climb(objective, directions, values, steps, rng)
+
+
+def _climb(
+    objective: Objective,
+    directions: Floats,
+    values: Floats,
+    steps: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Try a few steps from each of the (k, q) directions, and keep the best, in place."""
+    count, dimension = directions.shape
+    widths = np.clip(steps * np.exp(rng.uniform(-1, 1.5, count)), 0.003, 0.8)
+    uphill = _smoothed_gradient(objective, directions, widths)
+    noise = unit(rng.standard_normal((count, 3, dimension)))
+    moves = np.concatenate([np.repeat(uphill[:, None], 3, 1), uphill[:, None] * 0.5 + noise], 1)
+    lengths = steps[:, None] * np.tile(_STEP_FACTORS, 2)
+    candidates = unit(directions[:, None] + lengths[..., None] * moves)
+    tried = objective(candidates.reshape(-1, dimension)).reshape(count, -1)
+    best = (np.arange(count), tried.argmax(axis=1))
+    better = tried[best] > values
+    directions[better], values[better] = candidates[best][better], tried[best][better]
+    steps[:] = np.where(better, np.minimum(lengths[best], 0.5), steps * 0.5)
+    steps[steps < 1e-3] = 0.1
+
+
+def _smoothed_gradient(objective: Objective, directions: Floats, widths: Floats) -> Floats:
+    """(k, q) unit tangents along which outlyingness rises.
+
+    A quantile's gradient is that of the one row which sits on it. The mean of the rows within
+    `widths` scales of it sees past the nearest kinks.
+    """
+    projections, scales, outlyingness = objective.inspect(directions)
+    leader = np.abs(outlyingness).argmax(axis=1)
+    value = outlyingness[np.arange(len(leader)), leader]
+    side = np.where(value < 0, -1.0, 1.0)[:, None]
+    scale = np.where(value < 0, scales[1], scales[2])[:, None]
+    ridge = objective.ruler.ridge**2 * directions * objective.space.stretch
+    quantile = np.sqrt(np.maximum(scale**2 - (ridge * directions).sum(1, keepdims=True), 0.0))
+
+    gaps = projections - scales[0, :, None]
+    reach = widths[:, None] * scale
+    near_median = np.maximum(reach - np.abs(gaps), 0.0)
+    near_median /= near_median.sum(axis=1, keepdims=True) + 1e-300
+    distances = gaps * side if objective.ruler.one_sided else np.abs(gaps)
+    near_scale = np.maximum(reach - np.abs(distances - quantile), 0.0)
+    near_scale *= np.sign(gaps) / (near_scale.sum(axis=1, keepdims=True) + 1e-300)
+
+    of_median = near_median @ objective.space.body.T
+    of_quantile = near_scale @ objective.space.body.T - near_scale.sum(1)[:, None] * of_median
+    of_scale = (quantile * of_quantile + ridge) / scale
+    gradient = side * (objective.targets[leader] - of_median) - np.abs(value)[:, None] * of_scale
+    return unit(gradient - (gradient * directions).sum(axis=1, keepdims=True) * directions)
