@@ -27,7 +27,7 @@ def pull_in(rows: Floats, limit: float) -> Floats:
     return result
 
 
-def blocks(n_rows: int, width: int, cells: int = _BLOCK_CELLS) -> Iterator[slice]:
+def blocks(n_rows: int, width: int, *, cells: int = _BLOCK_CELLS) -> Iterator[slice]:
     """Cut rows into runs of about `cells` cells, which keeps temporary arrays small."""
     step = max(1, cells // width)
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))

@@ -85,7 +85,7 @@ def column_warnings(columns: Columns, names: Sequence[str]) -> list[str]:
         ),
     ]
     return [
-        sentence.format(list_names([names[j] for j in np.flatnonzero(flags)]))
+        sentence.format(list_names([names[j] for j in np.flatnonzero(flags).tolist()]))
         for flags, sentence in kinds
         if flags.any()
     ]

@@ -183,7 +183,8 @@ class ACA(ClassNamePrefixFeaturesOutMixin, OutlierMixin, TransformerMixin, BaseE
         self.warnings_ = list(state.warnings)
         self.trace_ = np.split(state.traces, np.cumsum(state.trace_lengths)[:-1])
         self._n_features_out, self.n_features_in_ = state.components.shape
-        vars(self).pop("feature_names_in_", None)
+        if hasattr(self, "feature_names_in_"):
+            delattr(self, "feature_names_in_")
         if state.named:
             self.feature_names_in_ = np.array(state.variables, dtype=object)
         return self

@@ -65,7 +65,7 @@ def fit_state(
     scatter = robust_scatter(offsets[chosen], ridge, level, work.stage(0.15, 0.3))
     offsets -= scatter.mean
     if gaps.any():
-        for block in blocks(n_rows, width, 1 << 14):
+        for block in blocks(n_rows, width, cells=1 << 14):
             fill(offsets[block], gaps[block], scatter.precision)
             work.stage(0.3, 0.35).report(block.stop / n_rows)
 

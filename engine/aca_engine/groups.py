@@ -36,7 +36,7 @@ def group_anomalies(
     patterns = unit(signs * np.sqrt(explanation.contributions[rows]))
     weights = np.log(explanation.score[rows]) + 0.05
     left = np.arange(len(rows))
-    groups = []
+    groups: list[AnomalyGroup] = []
     while len(left):
         members = np.ones(len(left), bool)
         if len(groups) < max_groups - 1:

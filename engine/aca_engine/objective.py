@@ -64,7 +64,7 @@ def whiten(basis: Floats, covariance: Floats, ridge: float) -> Floats:
 
 def subspace(axes: Floats, rows: Floats, work: Work) -> Subspace:
     """Express (n, d) rows on (d, q) axes."""
-    parts = work.map(lambda block: axes.T @ rows[block].T, blocks(*rows.shape, 1 << 20))
+    parts = work.map(lambda block: axes.T @ rows[block].T, blocks(*rows.shape, cells=1 << 20))
     return Subspace(axes, np.square(axes).sum(axis=0), np.hstack(parts))
 
 
@@ -96,7 +96,7 @@ class Objective:
         """The (k,) outlyingness of (k, q) directions, on whichever side it is greater."""
         allowed = directions[: self.budget - self.spent]
         values = np.empty(len(allowed))
-        for block in blocks(len(allowed), self.space.body.shape[1], self._block_cells()):
+        for block in blocks(len(allowed), self.space.body.shape[1], cells=self._block_cells()):
             values[block] = np.abs(self.inspect(allowed[block])[2]).max(axis=1)
             self._record(allowed[block], values[block])
         if self.spent == self.budget:

@@ -46,9 +46,11 @@ def plain_scatter(rows: Floats, ridge: float, work: Work) -> Scatter:
 
     def gram(block: slice) -> Floats:
         centred = rows[block] - mean
-        return centred.T @ centred
+        return np.asarray(centred.T @ centred)
 
-    covariance = np.sum(work.map(gram, blocks(*rows.shape, 4 * _BLOCK_CELLS)), axis=0) / len(rows)
+    covariance = np.sum(work.map(gram, blocks(*rows.shape, cells=4 * _BLOCK_CELLS)), axis=0) / len(
+        rows
+    )
     floor = max(ridge**2, 1e-12 * np.trace(covariance))
     precision = np.linalg.inv(covariance + floor * np.eye(len(mean)))
     return Scatter(mean, covariance, (precision + precision.T) / 2)
@@ -58,9 +60,9 @@ def squared_distances(offsets: Floats, precision: Floats, work: Work) -> Floats:
     """The (n,) squared Mahalanobis lengths of (n, d) offsets."""
     parts = work.map(
         lambda block: np.einsum("ij,ij->i", offsets[block] @ precision, offsets[block]),
-        blocks(*offsets.shape, _BLOCK_CELLS),
+        blocks(*offsets.shape, cells=_BLOCK_CELLS),
     )
-    return np.maximum(np.concatenate(parts), 0.0)
+    return np.asarray(np.maximum(np.concatenate(parts), 0.0))
 
 
 def span(rows: Floats, work: Work) -> Floats:

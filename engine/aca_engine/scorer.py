@@ -84,13 +84,14 @@ class Scorer:
         scoring.project(offsets, np.zeros(self._width), self._component_axes, along)
         median, below, above = self._component_scales
         along -= median
-        return along * np.where(along > 0, above, below)
+        along *= np.where(along > 0, above, below)
+        return along
 
     def _work(self) -> Work:
         return Work(thread_count(self.parameters.n_jobs))
 
     def _blocks(self, rows: Floats) -> list[slice]:
-        return list(blocks(len(rows), self._width, _BLOCK_CELLS))
+        return list(blocks(len(rows), self._width, cells=_BLOCK_CELLS))
 
     def _prepare(self, rows: Floats, first_row: int) -> tuple[Floats, Floats, Flags, int]:
         """The rows with gaps filled, their offsets, the gaps, and the most gaps in a row."""

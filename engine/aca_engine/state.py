@@ -6,9 +6,9 @@ from typing import Any
 from aca_engine.arrays import Flags, Floats, Integers
 
 
-def _array(*shape: str | int, dtype: str = "<f8") -> Any:
+def _array(*shape: str | int, dtype: str = "<f8") -> dict[str, Any]:
     """Declare an array's shape and type, against which a model file is checked."""
-    return field(metadata={"shape": shape, "dtype": dtype})
+    return {"shape": shape, "dtype": dtype}
 
 
 @dataclass(frozen=True)
@@ -27,20 +27,22 @@ class State:
     one_sided: bool
     ridge: float
 
-    center: Floats = _array("d")
-    spread: Floats = _array("d")
-    origin: Floats = _array("d")
-    lowest: Floats = _array("d")
-    highest: Floats = _array("d")
-    ignored: Flags = _array("d", dtype="|b1")
-    precision: Floats = _array("d", "d")
-    bank: Floats = _array("d", "k")  # The components come first.
-    bank_scales: Floats = _array(3, "2d+k")  # Medians, and inverse scales below and above.
-    reference: Floats = _array("d", "r")
+    center: Floats = field(metadata=_array("d"))
+    spread: Floats = field(metadata=_array("d"))
+    origin: Floats = field(metadata=_array("d"))
+    lowest: Floats = field(metadata=_array("d"))
+    highest: Floats = field(metadata=_array("d"))
+    ignored: Flags = field(metadata=_array("d", dtype="|b1"))
+    precision: Floats = field(metadata=_array("d", "d"))
+    bank: Floats = field(metadata=_array("d", "k"))  # The components come first.
+    bank_scales: Floats = field(
+        metadata=_array(3, "2d+k")
+    )  # Medians, and inverse scales below and above.
+    reference: Floats = field(metadata=_array("d", "r"))
 
-    components: Floats = _array("p", "d")
-    importances: Floats = _array("p", "d")
-    component_depths: Floats = _array("p")
-    component_rows: Integers = _array("p", dtype="<i8")
-    trace_lengths: Integers = _array("p", dtype="<i8")
-    traces: Floats = _array("t", 2)
+    components: Floats = field(metadata=_array("p", "d"))
+    importances: Floats = field(metadata=_array("p", "d"))
+    component_depths: Floats = field(metadata=_array("p"))
+    component_rows: Integers = field(metadata=_array("p", dtype="<i8"))
+    trace_lengths: Integers = field(metadata=_array("p", dtype="<i8"))
+    traces: Floats = field(metadata=_array("t", 2))

@@ -103,7 +103,7 @@ def _neighbours(values: Floats, rank: int, scratch: Floats) -> tuple[float, floa
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
             sample[i] = source[(state * size) >> 32]
         middle = rank * LANES // size
-        first, last = _rank_few(sample, np.int64(LANES), max(middle - reach, 0), middle + reach)
+        first, last = _rank_few(sample, min(size, LANES), max(middle - reach, 0), middle + reach)
         low, high, under_low, under_high = _bracket(
             source, size, rank, first, np.nextafter(last, np.inf)
         )
