@@ -1,23 +1,45 @@
-"""Read JSON and plain CSV."""
+"""The way in: tell a body's format from its bytes, and read it."""
 
-import csv
-import json
+import re
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-
-from aca_service.tables.errors import TableError, cell_error, quote_some
+from aca_service.tables.assembly import assemble_table
+from aca_service.tables.errors import TableError
+from aca_service.tables.formats.decoding import to_utf8
+from aca_service.tables.formats.delimited import read_delimited
+from aca_service.tables.formats.gzipped import gunzip
+from aca_service.tables.formats.json_tables import read_json
+from aca_service.tables.formats.npy import read_npy
+from aca_service.tables.grid import Grid
 from aca_service.tables.limits import TableLimits
-from aca_service.tables.options import ReadOptions
-from aca_service.tables.table import SetAside, Table
+from aca_service.tables.options import Format, ReadOptions
+from aca_service.tables.shortcut import MAX_SHORTCUT_BYTES, read_one_row
+from aca_service.tables.table import Table
 
 _DEFAULT_OPTIONS = ReadOptions()
 _DEFAULT_LIMITS = TableLimits()
+_DEFAULT_FIELDS = vars(_DEFAULT_OPTIONS)
+
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
+_PARQUET = b"PAR1\x15"  # With the first byte of a page or footer, so a column PAR1 is no match.
+_SIGNATURES: dict[bytes, Format] = {_ZIP: "xlsx", _PARQUET: "parquet", b"\x93NUMPY": "npy"}
+_UNREAD_SIGNATURES = {
+    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
+    b"\xfd7zXZ": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"BZh91AY": "compressed with bzip2",
+    b"ARROW1\0": "an Arrow (Feather) file",
+    b"%PDF-": "a PDF document",
+    _GZIP: "gzipped twice",
+}
+# A header such as "[time],[cpu]" also starts with a bracket.
+_JSON_START = re.compile(rb'\s*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|true|false|NaN|Infinity|\Z))')
 
 
 def is_packed(head: bytes) -> bool:
-    return head.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PAR1"))
+    """Whether the first bytes mark a compressed format, whose size says nothing of its cost."""
+    return head.startswith((_GZIP, _ZIP, b"PAR1"))
 
 
 def read_table(
@@ -27,50 +49,50 @@ def read_table(
     limits: TableLimits = _DEFAULT_LIMITS,
     expected: Sequence[str] | None = None,
 ) -> Table:
+    """Read a table in any supported format.
+
+    `expected` is a model's variables: the table then has exactly these, in this order.
+    Raises `TableError` for a body that can't be read, and `TableTooLargeError` past a limit.
+    """
     limits.check_bytes(len(body))
-    try:
-        names, rows = _split(body.decode("utf-8-sig"))
-    except (ValueError, LookupError, TypeError, csv.Error) as error:
-        raise TableError(f"The body is neither JSON rows nor CSV: {error}") from error
-    if not rows:
-        raise TableError("The table has no rows.")
-    limits.check_shape(len(rows), len(names))
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(names):
-            raise TableError(f"Row {number} has {len(row)} values, not {len(names)}.", number)
-    cells = dict(zip(names, zip(*rows, strict=True), strict=True))
-    text = [name for name in names if all(_number(cell) is None for cell in cells[name])]
-    labels = [options.id_column, *text] if options.id_column else text
-    variables = list(expected or options.variables or [n for n in names if n not in labels])
-    if missing := [name for name in variables + labels if name not in cells]:
-        raise TableError(f"The table lacks {quote_some(missing)}.", column=missing[0])
-    values = np.empty((len(rows), len(variables)))
-    for j, name in enumerate(variables):
-        for i, cell in enumerate(cells[name]):
-            if (value := _number(cell)) is None:
-                raise cell_error(i, name, f"{cell!r} is not a number.")
-            values[i, j] = value
-    values[np.isinf(values)] = np.nan
-    ids = [str(cell) for cell in cells[labels[0]]] if labels else None
-    aside = [SetAside(name, "text") for name in text]
-    id_column = labels[0] if labels else None
-    return Table(variables, values, ids, None, np.arange(len(rows)), id_column, None, aside, [])
+    is_usual = expected and len(body) <= MAX_SHORTCUT_BYTES and vars(options) == _DEFAULT_FIELDS
+    if is_usual and (table := read_one_row(body, limits, expected or ())):
+        return table
+    if body.startswith(_GZIP):
+        body = gunzip(body, limits)
+    grid, options = _read_grid(body, options, limits, expected)
+    return assemble_table(grid, options, limits, expected)
 
 
-def _split(text: str) -> tuple[list[str], list[list[Any]]]:
-    if not text.lstrip().startswith("{"):
-        names, *rows = filter(None, csv.reader(text.splitlines()))
-        return names, rows
-    document = json.loads(text)
-    if "rows" in document:
-        return document["columns"], document["rows"]
-    records = document.get("records", [document])
-    names = list(dict.fromkeys(name for record in records for name in record))
-    return names, [[record.get(name) for name in names] for record in records]
+def _read_grid(
+    body: bytes, options: ReadOptions, limits: TableLimits, expected: Sequence[str] | None
+) -> tuple[Grid, ReadOptions]:
+    kind = options.format or _binary_format(body)
+    # These two libraries are slow to import, and most processes never need them.
+    if kind == "xlsx":
+        from aca_service.tables.formats.workbook import read_workbook
+
+        return read_workbook(body, options, limits, expected), options
+    if kind == "parquet":
+        from aca_service.tables.formats.parquet import read_parquet
+
+        return read_parquet(body, limits), options
+    if kind == "npy":
+        return read_npy(body, limits, expected), options
+    text, warnings = to_utf8(body, options.encoding)
+    if kind == "json" or (kind is None and _JSON_START.match(text)):
+        grid, options = read_json(text, options, limits)
+    else:
+        grid = read_delimited(text, options, limits, expected)
+    grid.warnings[:0] = warnings
+    return grid, options
 
 
-def _number(cell: Any) -> float | None:
-    try:
-        return np.nan if cell in (None, "", "NA") else float(cell)
-    except (TypeError, ValueError):
-        return None
+def _binary_format(body: bytes) -> Format | None:
+    for signature, what in _UNREAD_SIGNATURES.items():
+        if body.startswith(signature):
+            raise TableError(
+                f"The body is {what}, which is not supported. Send CSV, TSV, JSON, JSON Lines, "
+                "Parquet, xlsx or npy, plain or gzipped."
+            )
+    return next((kind for start, kind in _SIGNATURES.items() if body.startswith(start)), None)

@@ -1,0 +1,89 @@
+"""Tell what a column holds: numbers, times, text or nothing."""
+
+import re
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from aca_service.tables.dates import looks_like_time
+from aca_service.tables.errors import cell_error, counted, quote
+from aca_service.tables.grid import Cells, as_strings
+from aca_service.tables.numerals import GAP_WORDS, Numerals, read_numerals
+from aca_service.tables.times import holds_numeric_times
+
+Kind = Literal["number", "timestamp", "text", "index", "empty"]
+
+_SAMPLED_CELLS = 32
+PANDAS_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
+
+
+class Column:
+    """A named column, which is parsed only as far as it is asked about."""
+
+    def __init__(self, name: str, cells: Cells, *, is_index: bool = False) -> None:
+        self.name = name
+        self.cells = cells
+        self._is_index = is_index
+
+    @cached_property
+    def numerals(self) -> Numerals | None:
+        """None where the format already gave numbers."""
+        return None if isinstance(self.cells, np.ndarray) else read_numerals(self.cells)
+
+    @cached_property
+    def strings(self) -> list[str]:
+        return as_strings(self.cells)
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        if self.numerals is None:
+            return np.asarray(self.cells, np.float64)
+        return self.numerals.values
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        if isinstance(self.cells, np.ndarray):
+            return False
+        sample = [cell for cell in self._sample(self.cells) if cell.lower() not in GAP_WORDS]
+        if not sample and self.numerals and self.numerals.is_word.any():
+            sample = self._sample(self.cells.filter(self.numerals.is_word))
+        n_times = sum(map(looks_like_time, sample))
+        # A spreadsheet turns some numbers into dates; those are strays, not a time column.
+        return 2 * n_times > len(sample) or (n_times > 0 and not np.isfinite(self.values).any())
+
+    @staticmethod
+    def _sample(cells: Cells) -> list[str]:
+        return [cell.strip() for cell in as_strings(cells[:: len(cells) // _SAMPLED_CELLS or 1])]
+
+    @cached_property
+    def kind(self) -> Kind:
+        if self.holds_dates:
+            return "timestamp"
+        if self._is_mostly_words():
+            return "text"
+        if not np.isfinite(self.values).any():
+            return "empty"
+        if holds_numeric_times(self.name, self.values):
+            return "timestamp"
+        return "index" if self._is_index else "number"
+
+    def _is_mostly_words(self) -> bool:
+        if self.numerals is None or not self.numerals.is_word.any():
+            return False
+        numbers = self.values[np.isfinite(self.values)]
+        if len(numbers) >= self.numerals.is_word.sum():
+            return False
+        # A sensor that says "offline" most of the day is still a sensor.
+        words = self.numerals.text.filter(self.numerals.is_word)
+        return len(numbers) == 0 or len(np.unique(numbers)) < len(pc.unique(words))
+
+    def refuse_stray_words(self, remedy: str) -> None:
+        if self.numerals is None or not self.numerals.is_word.any():
+            return
+        rows = np.flatnonzero(self.numerals.is_word)
+        word = self.numerals.text[rows[0]].as_py()
+        others = f" (the column has {counted(len(rows), 'such cell')})" if len(rows) > 1 else ""
+        raise cell_error(rows[0], self.name, f"{quote(word)} is not a number{others}. {remedy}")

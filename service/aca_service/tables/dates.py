@@ -1,0 +1,118 @@
+"""The usual spellings of one date and time."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+
+from aca_service.tables.options import DateOrder
+
+_LONGEST_SPELLING = 64
+_EPOCH = datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+
+# English, German, French and Spanish. A month is known by any start of three letters or more.
+_MONTH_NAMES = (
+    "january januar janvier enero",
+    "february februar février febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+}
+_ZONE_HOURS = {
+    **{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "bst": 1, "jst": 9},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+_CLOCK = re.compile(
+    r"(?:\sat\s|[t\s_:-])(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?\s?(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s?(?P<zone>[a-z]{1,4})?\s?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r"(?P<year>\s\d{4})?(?:\sutc)?$"
+)
+_NOISE = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s|(?<=\d)(?:st|nd|rd|th)\b")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年]\s?(\d\d?)[-/.月]\s?(\d\d?)日?|(\d{4})-(\d\d)")
+# Two-digit years need padded fields after a point, or versions such as 1.2.10 would be dates.
+_ANY_ORDER = re.compile(
+    r"\d\d?([-/])\d\d?\1(?:\d{4}|\d\d)|\d\d?\.\s?\d\d?\.\s?\d{4}|\d\d\.\d\d\.\d\d"
+)
+_WITH_MONTH_NAME = re.compile(
+    r"(?:(\d{4}|\d\d?)[-/.\s]*)?([^\W\d_]{3,10})[-/.,\s]*(?:(\d\d?)[-/,\s]+)?(\d{4}|\d\d)"
+)
+_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
+
+
+def iso_milliseconds(cell: str) -> int | None:
+    """Milliseconds since 1970 of an ISO 8601 time; one without a zone is taken as UTC."""
+    # Python also takes runs of digits, which are numbers here.
+    if cell[4:5] != "-" and cell[8:9] != "T":
+        return None
+    try:
+        moment = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    return (moment - (_UTC_EPOCH if moment.tzinfo else _EPOCH)) // _MILLISECOND
+
+
+def split_clock(cell: str) -> tuple[str, int]:
+    """Split a cell into its date and the milliseconds from that date's midnight in UTC."""
+    if len(cell) > _LONGEST_SPELLING:
+        return "", 0
+    cell = cell.strip().lower()
+    clock = _CLOCK.search(cell)
+    if clock is None:
+        return cell, 0
+    hour, zone = int(clock["hour"]), _ZONE_HOURS.get(clock["zone"] or "utc")
+    if zone is None or hour > (12 if clock["half"] else 24):
+        return "", 0
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    offset = zone * 60
+    if clock["sign"]:
+        offset = int(clock["sign"] + "1") * (int(clock["hours"]) * 60 + int(clock["minutes"] or 0))
+    seconds = (hour * 60 + int(clock["minute"]) - offset) * 60 + int(clock["second"] or 0)
+    milliseconds = seconds * 1000 + int((clock["fraction"] or "").ljust(3, "0")[:3])
+    return cell[: clock.start()].rstrip(", ") + (clock["year"] or ""), milliseconds
+
+
+@lru_cache(maxsize=4096)
+def date_readings(text: str) -> dict[DateOrder, int]:
+    """Days since 1970 under each order that gives a real date, the most usual order first."""
+    text = _NOISE.sub("", text).strip()
+    fields: dict[DateOrder, tuple[str, str | int, str]] = {}
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day = [*filter(None, found.groups()), "1"][:3]
+        fields = dict.fromkeys(_ORDERS, (year, month, day))
+    elif _ANY_ORDER.fullmatch(text):
+        a, b, c = re.findall(r"\d+", text)
+        fields = {"mdy": (c, a, b)} if "/" in text else {}
+        fields |= {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
+    elif (found := _WITH_MONTH_NAME.fullmatch(text)) and found[2] in _MONTHS:
+        before, name, after, last = found.groups()
+        if before and len(before) == 4:
+            fields = dict.fromkeys(_ORDERS, (before, _MONTHS[name], last))
+        elif before or after or len(last) == 4:
+            fields = dict.fromkeys(_ORDERS, (last, _MONTHS[name], before or after or "1"))
+    readings = {}
+    for order, (y, m, d) in fields.items():
+        century = 0 if len(y) == 4 else 1900 if int(y) >= 69 else 2000
+        with suppress(ValueError):
+            readings[order] = (date(century + int(y), int(m), int(d)) - _EPOCH.date()).days
+    return readings
+
+
+def looks_like_time(cell: str) -> bool:
+    return iso_milliseconds(cell) is not None or bool(date_readings(split_clock(cell)[0]))

@@ -1,0 +1,169 @@
+"""Find the header and the first row of data among the first rows of a text file or sheet."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal
+
+from aca_service.tables.dates import looks_like_time
+from aca_service.tables.errors import counted, quote
+from aca_service.tables.names import fold
+from aca_service.tables.numerals import GAP_WORDS, looks_like_number
+
+SAMPLED_ROWS = 200
+_JUDGED_ROWS = 12
+_LONGEST_VALUE = 400
+
+CellKind = Literal["gap", "number", "time", "word"]
+Row = Sequence[str]
+
+
+@dataclass
+class Heading:
+    header_row: int | None
+    first_data_row: int
+    warnings: list[str] = field(default_factory=list)
+
+
+def cell_kind(cell: str) -> CellKind:
+    cell = cell.strip()
+    return "word" if len(cell) > _LONGEST_VALUE else _short_cell_kind(cell)
+
+
+@lru_cache(maxsize=1024)
+def _short_cell_kind(cell: str) -> CellKind:
+    if cell.lower() in GAP_WORDS:
+        return "gap"
+    if looks_like_number(cell):
+        return "number"
+    return "time" if looks_like_time(cell) else "word"
+
+
+def count_filled(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def find_heading(
+    rows: Sequence[Row], has_header: bool | None, expected: Sequence[str] | None
+) -> Heading:
+    """Rows are passed over as titles only if they can't be data, and never without a warning."""
+    filled = [place for place, row in enumerate(rows) if any(map(str.strip, row))]
+    if not filled:
+        return Heading(None, len(rows))
+    if has_header is False:
+        return Heading(None, filled[0])
+    late_rows = [rows[place] for place in filled[len(filled) // 2 :][-_JUDGED_ROWS:]]
+    value_places = _value_places(late_rows)
+    width = Counter(map(len, late_rows)).most_common(1)[0][0]
+    wanted = {fold(name) for name in expected or ()}
+
+    above: list[int] = []
+    for place in filled:
+        row = rows[place]
+        if wanted and place != filled[-1] and wanted <= {fold(cell) for cell in row}:
+            return _with_titles(rows, filled, Heading(place, place + 1))
+        if _is_data(row, value_places, width):
+            break
+        above.append(place)
+    data = filled[len(above) :]
+
+    named = [place for place in above if _could_be_header(rows[place], value_places, width)]
+    if named:
+        header = max(named, key=lambda place: _header_rank(rows, place, width))
+        heading = Heading(header, header + 1)
+        if any(cell_kind(cell) == "number" for cell in rows[header]) and not has_header:
+            heading.warnings.append(_NUMBERS_AS_NAMES)
+    elif data and (has_header or _is_numbered_header([rows[place] for place in data])):
+        heading = Heading(data[0], data[0] + 1, [] if has_header else [_NUMBERS_AS_NAMES])
+    else:
+        titles = {place for place in above if _is_title(rows[place])}
+        heading = Heading(None, next((p for p in filled if p not in titles), len(rows)))
+        if expected is None:
+            heading.warnings.append(
+                "The table has no header, so its columns are called x1, x2, ... If its first "
+                "row holds names, set the `header` option to true."
+            )
+    return _with_titles(rows, filled, heading)
+
+
+_NUMBERS_AS_NAMES = (
+    "The first row holds numbers but was taken as the column names. If it is data, set the "
+    "`header` option to false."
+)
+
+
+def _value_places(rows: Sequence[Row]) -> list[int]:
+    """The columns that hold numbers or times, at least as often as words."""
+    values: Counter[int] = Counter()
+    words: Counter[int] = Counter()
+    for row in rows:
+        for place, kind in enumerate(map(cell_kind, row)):
+            if kind != "gap":
+                (words if kind == "word" else values)[place] += 1
+    return [place for place, count in values.items() if count >= words[place]]
+
+
+def _kinds_at(row: Row, places: Sequence[int]) -> Counter[CellKind]:
+    return Counter(cell_kind(row[place]) for place in places if place < len(row))
+
+
+def _is_data(row: Row, value_places: Sequence[int], width: int) -> bool:
+    if row[0].startswith("#") and not any(map(str.strip, row[1:])):
+        return False
+    kinds = _kinds_at(row, value_places)
+    n_values = kinds["number"] + kinds["time"]
+    # A short line such as "Exported,2026-03-09" is a note about the table.
+    is_note = cell_kind(row[0]) == "word" and 2 * count_filled(row) <= width
+    return n_values > kinds["word"] and not is_note
+
+
+def _is_title(row: Row) -> bool:
+    return row[0].startswith("#") or (count_filled(row) == 1 and cell_kind(row[0]) == "word")
+
+
+def _could_be_header(row: Row, value_places: Sequence[int], width: int) -> bool:
+    if count_filled(row) == 1 and width > 1 and (len(row) == 1 or width > 2):
+        return False
+    if value_places:
+        kinds = _kinds_at(row, value_places)
+        is_short = len(row) < width and "word" in map(cell_kind, row)
+        return kinds["word"] > 0 or is_short
+    return True
+
+
+def _header_rank(rows: Sequence[Row], place: int, width: int) -> tuple[bool, bool, int, bool]:
+    """Of equals the first wins, so that a row of words below the header is reported, not lost."""
+    row = rows[place]
+    is_comment = row[0].startswith("# ")
+    stands_alone = place + 1 < len(rows) and count_filled(rows[place + 1]) == 0
+    # The index column's name is empty, which must not rank the header below a full row of words.
+    n_names = count_filled(row) + (not row[0].strip())
+    return len(row) == width, not is_comment, n_names, not stands_alone
+
+
+def _is_numbered_header(rows: Sequence[Row]) -> bool:
+    """Whether the first row is 0, 1, 2, ... as pandas names columns, or a run of years."""
+    first = [cell.strip() for cell in rows[0]]
+    has_corner = cell_kind(first[0]) in ("gap", "word")
+    labels = first[has_corner:]
+    if len(rows) < 2 or len(labels) < 2 or not all(c.isdecimal() and len(c) < 5 for c in labels):
+        return False
+    start = int(labels[0])
+    if labels != [str(start + step) for step in range(len(labels))]:
+        return False
+    if start == 0:
+        has_fractions = any("." in cell for row in rows[1:] for cell in row)
+        return has_fractions or not first[0]
+    return 1900 <= start <= 2100 and len(labels) > 2
+
+
+def _with_titles(rows: Sequence[Row], filled: list[int], heading: Heading) -> Heading:
+    top = heading.first_data_row if heading.header_row is None else heading.header_row
+    if titles := [place for place in filled if place < top]:
+        heading.warnings.append(
+            f"Skipped {counted(len(titles), 'line')} above the table, starting with "
+            f"{quote(' '.join(rows[titles[0]]).strip())}. If that is wrong, set the `skip_rows` "
+            "and `header` options."
+        )
+    return heading

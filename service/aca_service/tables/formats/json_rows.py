@@ -1,0 +1,68 @@
+"""Collect rows or records, a batch at a time, into columns."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from aca_service.tables.errors import TableError, counted, quote
+from aca_service.tables.grid import Cells, Grid, cells_from_objects, join_cells, spell
+from aca_service.tables.limits import TableLimits
+
+
+class RowCollector:
+    def __init__(self, columns: list[str] | None, limits: TableLimits) -> None:
+        self._columns = columns
+        self._limits = limits
+        self._parts: dict[str | int, list[Cells]] = {}
+        self._row_type: type | None = None
+        self._n_rows = 0
+
+    def add(self, rows: list[Any]) -> None:
+        if not rows:
+            return
+        self._row_type = self._row_type or (dict if isinstance(rows[0], dict) else list)
+        if set(map(type, rows)) != {self._row_type}:
+            place = next(p for p, row in enumerate(rows) if type(row) is not self._row_type)
+            raise self._row_error(
+                place,
+                f"is {quote(spell(rows[place]) or 'null')}. Make every row a list, as in "
+                '[[1, 2]], or every row a record, as in [{"a": 1, "b": 2}].',
+            )
+        if self._row_type is dict:
+            self._add_records(rows)
+        else:
+            self._add_lists(rows)
+        self._n_rows += len(rows)
+
+    def to_grid(self) -> Grid:
+        names = [str(key) for key in self._parts] if self._row_type is dict else self._columns
+        return Grid([join_cells(self._parts.pop(key)) for key in list(self._parts)], names)
+
+    def _add_lists(self, rows: list[list[Any]]) -> None:
+        if self._columns is None:
+            width, source = len(self._parts) if self._n_rows else len(rows[0]), "the first row"
+        else:
+            width, source = len(self._columns), '"columns"'
+        self._limits.check_shape(self._n_rows + len(rows), width)
+        if set(map(len, rows)) != {width}:
+            place = next(p for p, row in enumerate(rows) if len(row) != width)
+            raise self._row_error(
+                place,
+                f"has {counted(len(rows[place]), 'value')}, but {source} has {width}. Give every "
+                "row one value per column, with null for a gap.",
+            )
+        for place, objects in enumerate(zip(*rows, strict=True)):
+            self._parts.setdefault(place, []).append(cells_from_objects(objects))
+
+    def _add_records(self, records: list[dict[str, Any]]) -> None:
+        keys = dict.fromkeys(chain(self._parts, chain.from_iterable(records)))
+        self._limits.check_shape(self._n_rows + len(records), len(keys))
+        for key in map(str, keys):
+            if key not in self._parts:
+                self._parts[key] = [np.full(self._n_rows, np.nan)] if self._n_rows else []
+            self._parts[key].append(cells_from_objects([record.get(key) for record in records]))
+
+    def _row_error(self, place: int, problem: str) -> TableError:
+        number = self._n_rows + place + 1
+        return TableError(f"Row {number} {problem}", row=number)

@@ -1,0 +1,173 @@
+"""Read JSON envelopes, lists of rows or records, single records and JSON Lines."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from aca_service.tables.errors import TableError, quote, quote_some
+from aca_service.tables.formats.json_outline import Spans, outline_json
+from aca_service.tables.formats.json_parsing import JsonSyntaxError, parse_json
+from aca_service.tables.formats.json_rows import RowCollector
+from aca_service.tables.grid import Grid
+from aca_service.tables.limits import TableLimits
+from aca_service.tables.options import ReadOptions
+
+_PIECE_BYTES = 1 << 21
+_ROW_KEYS = ("rows", "records", "data")
+_ROW_KEY = re.compile(rb'"(?:rows|records|data)"\s*:\s*\Z')
+_OPTION_KEYS = ("variables", "id_column", "time_column", "gaps")
+_SHAPES = 'Send {"columns": [...], "rows": [[...]]} or {"records": [{...}]}.'
+
+
+def read_json(text: bytes, options: ReadOptions, limits: TableLimits) -> tuple[Grid, ReadOptions]:
+    """The grid, and the options with those of an envelope added."""
+    levels = outline_json(text, limits)
+    if levels is None:
+        if len(text) <= limits.max_row_bytes:
+            _parse(text, 0, len(text))
+        raise TableError(
+            "The body is not valid JSON: its brackets or quotes don't pair up. It may be cut short."
+        )
+    top = levels[0]
+    start, end = int(top.starts[0]), int(top.ends[-1])
+    for outside in ((0, start), (end, len(text))):
+        _require_blank(text, *outside)
+    envelope: dict[str, Any] = {}
+    if len(top) > 1:
+        batches = _line_batches(text, top, limits)
+    elif text[start] == ord("["):
+        batches = _array_batches(text, start, end, levels[1], limits)
+    else:
+        envelope, batches = _open_object(text, levels, limits)
+
+    collector = RowCollector(_column_names(envelope), limits)
+    for rows in batches:
+        collector.add(rows)
+    grid = collector.to_grid()
+    if unknown := [key for key in envelope if key not in ("columns", *_OPTION_KEYS)]:
+        grid.warnings.append(f"Ignored unknown keys beside the rows: {quote_some(unknown)}.")
+    return grid, _with_envelope_options(options, envelope)
+
+
+def _open_object(
+    text: bytes, levels: list[Spans], limits: TableLimits
+) -> tuple[dict[str, Any], Iterator[list[Any]]]:
+    """Split an object into its envelope and its rows; one with no rows is itself a record."""
+    members = levels[1]
+    limits.check_shape(0, len(members))
+    hole = next(
+        (
+            (start, end)
+            for start, end in zip(members.starts.tolist(), members.ends.tolist(), strict=True)
+            if text[start] == ord("[") and _ROW_KEY.search(text, max(start - 256, 0), start)
+        ),
+        None,
+    )
+    if len(text) - (hole[1] - hole[0] if hole else 0) > limits.max_row_bytes:
+        raise limits.long_row_error()
+    if hole is None:
+        record = _parse(text, 0, len(text))
+        if "columns" in record or any(isinstance(record.get(key), dict) for key in _ROW_KEYS):
+            raise TableError(f'The JSON has no list of "rows" or "records". {_SHAPES}')
+        if record and all(isinstance(value, list | dict) for value in record.values()):
+            raise TableError(f"The JSON holds {quote_some(list(record))} but no rows. {_SHAPES}")
+        return {}, iter([[record]])
+    start, end = hole
+    try:
+        envelope = parse_json(text[:start] + b"[]" + text[end:])
+    except JsonSyntaxError as error:
+        offset = error.offset + (end - start - 2 if error.offset > start else 0)
+        raise _invalid_json_error(text, str(error), offset) from None
+    keys = [key for key in _ROW_KEYS if isinstance(envelope.get(key), list)]
+    if len(keys) != 1:
+        raise TableError(f'The JSON must have one list of "rows" or "records". {_SHAPES}')
+    del envelope[keys[0]]
+    return envelope, _array_batches(text, start, end, levels[2].within(start, end), limits)
+
+
+def _cuts(rows: Spans, limits: TableLimits) -> list[int]:
+    """The rows after which a new piece starts."""
+    if len(rows) and (rows.ends - rows.starts).max() > limits.max_row_bytes:
+        raise limits.long_row_error()
+    return [int(row) for row in np.flatnonzero(np.diff(rows.ends // _PIECE_BYTES))]
+
+
+def _array_batches(
+    text: bytes, start: int, end: int, rows: Spans, limits: TableLimits
+) -> Iterator[list[Any]]:
+    opening = b""
+    for stop in [*rows.ends[_cuts(rows, limits)].tolist(), end]:
+        if stop - start > _PIECE_BYTES + 2 * limits.max_row_bytes:
+            raise limits.long_row_error()
+        batch = _parse(text, start, stop, opening, b"" if stop == end else b"]")
+        yield batch[1:] if opening else batch
+        # A later piece starts at a comma, so a placeholder goes before it.
+        start, opening = stop, b"[0"
+
+
+def _line_batches(text: bytes, rows: Spans, limits: TableLimits) -> Iterator[list[Any]]:
+    first = 0
+    for last in [*_cuts(rows, limits), len(rows) - 1]:
+        start, end = int(rows.starts[first]), int(rows.ends[last])
+        if end - start > _PIECE_BYTES + 2 * limits.max_row_bytes:
+            raise limits.long_row_error()
+        if first:
+            _require_blank(text, int(rows.ends[first - 1]), start)
+        # The line break after each row becomes a comma, which keeps every offset as it was.
+        piece = np.frombuffer(text[start:end], np.uint8).copy()
+        breaks = rows.ends[first:last] - start
+        if (is_touching := ~np.isin(piece[breaks], list(b" \t\r\n,"))).any():
+            offset = start + int(breaks[is_touching.argmax()])
+            raise _invalid_json_error(text, "Expecting a line break", offset)
+        piece[breaks] = ord(",")
+        try:
+            yield parse_json(b"[" + piece.tobytes() + b"]")
+        except JsonSyntaxError as error:
+            raise _invalid_json_error(text, str(error), start + error.offset - 1) from None
+        first = last + 1
+
+
+def _parse(text: bytes, start: int, end: int, opening: bytes = b"", closing: bytes = b"") -> Any:
+    try:
+        return parse_json(opening + text[start:end] + closing)
+    except JsonSyntaxError as error:
+        raise _invalid_json_error(text, str(error), start + error.offset - len(opening)) from None
+
+
+def _require_blank(text: bytes, start: int, end: int) -> None:
+    if found := re.compile(rb"[^\s,]").search(text, start, end):
+        raise _invalid_json_error(text, "Unexpected text", found.start())
+
+
+def _invalid_json_error(text: bytes, problem: str, offset: int) -> TableError:
+    line = text.count(b"\n", 0, offset) + 1
+    near = text[max(offset - 20, 0) : offset + 20].decode(errors="ignore")
+    return TableError(
+        f"The body is not valid JSON: {problem} in line {line}, near {quote(near)}. Correct it; "
+        "if the body is not meant as JSON, set the `format` option."
+    )
+
+
+def _column_names(envelope: dict[str, Any]) -> list[str] | None:
+    names = envelope.get("columns")
+    if names is None:
+        return None
+    if not isinstance(names, list) or not all(type(name) in (str, int) for name in names):
+        raise TableError('"columns" must be a list of names, such as ["cpu", "latency"].')
+    return [str(name) for name in names]
+
+
+def _with_envelope_options(options: ReadOptions, envelope: dict[str, Any]) -> ReadOptions:
+    carried = {key: envelope[key] for key in _OPTION_KEYS if envelope.get(key) is not None}
+    if not carried:
+        return options
+    if isinstance(carried.get("variables"), str):
+        carried["variables"] = [carried["variables"]]
+    try:
+        return ReadOptions(**carried | options.model_dump(exclude_unset=True, exclude_none=True))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise TableError(f'"{fault["loc"][0]}" in the JSON is invalid: {fault["msg"]}.') from None

@@ -1,0 +1,54 @@
+"""Apply the policy for gaps: impute, drop or reject."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aca_service.tables.errors import TableError, cell_error, counted, join_some, quote
+from aca_service.tables.options import GapPolicy
+
+
+def apply_gap_policy(
+    values: NDArray[np.float64], variables: Sequence[str], policy: GapPolicy
+) -> tuple[NDArray[np.float64], NDArray[np.int64], list[str]]:
+    """The rows to keep with NaN in every gap, their positions, and warnings."""
+    positions = np.arange(len(values), dtype=np.int64)
+    is_gap = ~np.isfinite(values)
+    if not is_gap.any():
+        return values, positions, []
+    if policy == "reject":
+        row, column = divmod(int(is_gap.argmax()), len(variables))
+        raise cell_error(
+            row,
+            variables[column],
+            "the value is missing or not finite. Fill it in, or set the `gaps` option to "
+            "impute or drop.",
+        )
+    values[is_gap] = np.nan
+    warnings = []
+    if policy == "drop":
+        is_dropped = is_gap.any(axis=1)
+        why = f"with gaps, in {_count_by_column(is_gap, variables)}"
+        remedy = "Set the `gaps` option to impute, or leave out the columns that have most gaps."
+    else:
+        is_dropped = is_gap.all(axis=1)
+        why = "with no value in any variable"
+        remedy = "Send at least one number."
+        if counts := _count_by_column(is_gap[~is_dropped], variables):
+            warnings.append(f"Gaps are filled in (imputed) in {counts}.")
+    if is_dropped.all():
+        raise TableError(f"No row is left after leaving out those {why}. {remedy}")
+    if is_dropped.any():
+        warnings.append(
+            f"Left out {counted(int(is_dropped.sum()), 'row')} {why}; "
+            f"the first is row {is_dropped.argmax() + 1}."
+        )
+        values, positions = values[~is_dropped], positions[~is_dropped]
+    return values, positions, warnings
+
+
+def _count_by_column(is_gap: NDArray[np.bool_], variables: Sequence[str]) -> str:
+    counts = is_gap.sum(axis=0)
+    worst_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return join_some([f"{quote(variables[j])} ({counted(counts[j], 'cell')})" for j in worst_first])
