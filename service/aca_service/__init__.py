@@ -1,0 +1,1 @@
+"""The REST service around the ACA engine. Its interfaces are HTTP and the `aca` command."""

@@ -1,0 +1,73 @@
+"""The API, put together from its parts."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from importlib.metadata import version
+
+from anyio import Semaphore
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from aca_service.access.guard import Guard
+from aca_service.backend import Backend
+from aca_service.datasets.endpoints import router as datasets
+from aca_service.examples.endpoints import router as examples
+from aca_service.jobs.embedded import EmbeddedQueue
+from aca_service.jobs.endpoints import router as jobs
+from aca_service.models.cache import model_cache
+from aca_service.models.endpoints import router as models
+from aca_service.monitors.endpoints import router as monitors
+from aca_service.operations.endpoints import router as operations
+from aca_service.operations.metrics import Metrics
+from aca_service.scoring.endpoints import router as scoring
+from aca_service.web.gate import Gate
+from aca_service.web.openapi import add_documentation
+from aca_service.web.problems import problem_response
+from aca_service.web.state import ApiState
+from aca_service.workers.sweep import sweeping
+
+# Routes are tried in this order, so the most called come first.
+_ROUTERS = (operations, scoring, datasets, models, jobs, monitors, examples)
+
+
+def create_app(backend: Backend) -> FastAPI:
+    """The database must have been migrated."""
+    settings = backend.settings
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with ExitStack() as background:
+            if isinstance(backend.queue, EmbeddedQueue):
+                background.enter_context(backend.queue.worker())
+            background.enter_context(sweeping(backend))
+            yield
+        backend.db.engine.dispose()
+
+    async def on_error(_: Request, error: Exception) -> Response:
+        return problem_response(error)
+
+    app = FastAPI(
+        title="ACA Service",
+        summary="Which observations are abnormal, and which variables make them so.",
+        version=version("aca-service"),
+        lifespan=lifespan,
+        exception_handlers={HTTPException: on_error, RequestValidationError: on_error},
+        generate_unique_id_function=lambda route: route.name,
+        docs_url=None,
+        redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
+    )
+    app.state.api = ApiState(
+        settings,
+        backend.db,
+        backend.queue,
+        models=model_cache(backend.db, settings.cached_models),
+        large_requests=Semaphore(settings.max_large_requests),
+    )
+    app.state.metrics = Metrics(backend)
+    app.add_middleware(Gate, guard=Guard(backend), metrics=app.state.metrics)
+    for router in _ROUTERS:
+        app.include_router(router)
+    add_documentation(app)
+    return app

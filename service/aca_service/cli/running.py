@@ -1,0 +1,47 @@
+"""Commands that run the service."""
+
+import click
+
+from aca_service.cli.operator import operator_settings
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True, help="Others need API keys.")
+@click.option("--port", default=8000, show_default=True, type=click.IntRange(1, 65535))
+def serve(host: str, port: int) -> None:
+    """Run the API and the web interface.
+
+    With no settings it keeps its data in ./aca-data and runs jobs itself. With ACA_DATABASE_URL
+    and ACA_BROKER_URL it uses PostgreSQL, and leaves jobs to `aca worker`.
+    """
+    with operator_settings() as settings:
+        from aca_service import server
+
+        server.serve(server.build_app(settings, host), host, port)
+
+
+@click.command()
+@click.option(
+    "--concurrency",
+    default=1,
+    show_default=True,
+    type=click.IntRange(1),
+    help="Jobs at once. One fit can use all cores.",
+)
+def worker(concurrency: int) -> None:
+    """Run jobs from the queue at ACA_BROKER_URL."""
+    with operator_settings() as settings:
+        from aca_service.workers.distributed import run_worker
+
+        raise SystemExit(run_worker(settings, concurrency))
+
+
+@click.command()
+def migrate() -> None:
+    """Create or upgrade the database's tables."""
+    with operator_settings() as settings:
+        from aca_service.db import migrate as migration
+        from aca_service.db.connection import Database
+
+        migration.migrate(Database(settings))
+    click.echo("The database is up to date.")

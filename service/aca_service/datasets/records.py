@@ -1,0 +1,28 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column
+
+from aca_service.db.base import Base, Chunk, utc_now
+
+
+class Dataset(Base):
+    __tablename__ = "datasets"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    n_rows: Mapped[int]
+    variables: Mapped[list[str]]
+    id_column: Mapped[str | None]
+    time_column: Mapped[str | None]
+    set_aside: Mapped[list[dict[str, Any]]]
+    warnings: Mapped[list[str]]
+    created_at: Mapped[datetime] = mapped_column(default=utc_now, index=True)
+
+
+class DatasetChunk(Chunk):
+    __tablename__ = "dataset_chunks"
+
+    owner_id: Mapped[str] = mapped_column(
+        ForeignKey(Dataset.id, ondelete="CASCADE"), primary_key=True
+    )

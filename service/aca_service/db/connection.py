@@ -1,0 +1,100 @@
+"""Transactions that behave alike on SQLite and PostgreSQL."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.orm import Session
+
+from aca_service.db.base import Base, UtcDateTime, utc_now
+from aca_service.errors import SetupError
+from aca_service.settings import Settings
+
+DATABASE_DOWN = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+"""Errors after which the same statement may well succeed."""
+
+
+class Database:
+    def __init__(self, settings: Settings) -> None:
+        url = _url(settings)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
+        self._writer = self.engine.execution_options(writes=True)
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        with Session(self.engine) as session:
+            yield session
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """One transaction, committed when the block ends without an error."""
+        with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            yield session
+
+
+def database_now(session: Session) -> datetime:
+    """The one clock that all hosts agree on."""
+    if session.get_bind().dialect.name == "sqlite":
+        return utc_now()
+    return session.execute(select(func.clock_timestamp(type_=UtcDateTime))).scalar_one()
+
+
+def upsert(session: Session, kind: type[Base]) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that takes ON CONFLICT clauses."""
+    on_sqlite = session.get_bind().dialect.name == "sqlite"
+    return sqlite.insert(kind) if on_sqlite else postgresql.insert(kind)
+
+
+def _url(settings: Settings) -> URL:
+    if settings.database_url is None:
+        try:
+            settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise SetupError(f"ACA_DATA_DIR can't be used: {error}.") from error
+        return URL.create("sqlite", database=str(settings.data_dir.resolve() / "aca.db"))
+    try:
+        url = make_url(settings.database_url.get_secret_value())
+    except (exc.ArgumentError, ValueError):
+        raise SetupError(
+            "ACA_DATABASE_URL is not a URL like postgresql://USER@HOST/NAME."
+        ) from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url
+    raise SetupError("ACA_DATABASE_URL must name a PostgreSQL database or an SQLite file.")
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    # Without these, a server that vanishes holds its callers for many minutes.
+    timeouts = {"connect_timeout": "5", "tcp_user_timeout": "30000", "keepalives_idle": "15"}
+    return create_engine(
+        url.set(query={**timeouts, **url.query}),
+        pool_pre_ping=True,
+        pool_size=5,
+        max_overflow=10,
+        hide_parameters=True,
+    )
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": 60}, max_overflow=-1, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _record: Any) -> None:
+        connection.isolation_level = None
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA foreign_keys = ON")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        # A reader that turns writer fails at once if another has written; it doesn't wait.
+        writes = connection.get_execution_options().get("writes")
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+    return engine

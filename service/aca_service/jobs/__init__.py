@@ -1,0 +1,1 @@
+"""Background work. The database is the truth; a queue only wakes workers."""

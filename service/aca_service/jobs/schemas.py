@@ -1,0 +1,21 @@
+from datetime import datetime
+
+from pydantic import Field
+
+from aca_service.jobs.records import Kind, Status
+from aca_service.web.schemas import View
+
+
+class JobView(View):
+    id: str
+    kind: Kind
+    status: Status
+    progress: float = Field(description="The share done, from 0 to 1.")
+    model_id: str | None = Field(description="The model that a fit made, or a score job uses.")
+    dataset_id: str | None = Field(description="The dataset that the job reads.")
+    monitor: str | None = Field(description="The monitor that the job refits.")
+    error: str | None = Field(description="Why the job failed.")
+    attempts: int = Field(description="How many workers have taken it; 0 for a score job.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None

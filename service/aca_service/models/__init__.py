@@ -1,0 +1,1 @@
+"""Fitted models, their names and their versions."""

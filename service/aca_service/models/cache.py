@@ -1,0 +1,52 @@
+"""Models held in an API process, ready to score."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+from aca_engine import ACA
+from aca_service.db.base import get_or_raise
+from aca_service.db.connection import Database
+from aca_service.models.records import Model
+from aca_service.models.storage import load_estimator
+from aca_service.models.versions import resolve_id
+from aca_service.web.leases import Leased
+
+
+@dataclass(frozen=True, eq=False)
+class ServedModel:
+    id: str
+    version: int
+    variables: tuple[str, ...]
+    id_column: str | None
+    n_rows: int
+    created_at: datetime
+    estimator: ACA
+
+
+def model_cache(db: Database, capacity: int) -> Leased[str, ServedModel]:
+    """Served models by reference. Only what a reference means is read again; models are fixed."""
+
+    @lru_cache(maxsize=capacity)
+    def by_id(model_id: str) -> ServedModel:
+        with db.read() as session:
+            model = get_or_raise(session, Model, model_id)
+            estimator = load_estimator(session, model_id)
+        # The first call loads the kernels, which must not happen on the event loop.
+        estimator.explain(estimator.center_[None, :])
+        return ServedModel(
+            model.id,
+            model.version,
+            tuple(model.variables),
+            model.id_column,
+            model.n_rows,
+            model.created_at,
+            estimator,
+        )
+
+    def by_ref(ref: str) -> ServedModel:
+        with db.read() as session:
+            model_id = resolve_id(session, ref)
+        return by_id(model_id)
+
+    return Leased(by_ref, capacity)

@@ -1,0 +1,152 @@
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import select
+from sqlalchemy.orm import Session, defer
+
+from aca_engine import ACA
+from aca_service.datasets.rows import fingerprint
+from aca_service.jobs.accepting import accept
+from aca_service.jobs.schemas import JobView
+from aca_service.models import fitting, storage, versions
+from aca_service.models.records import Model
+from aca_service.models.schemas import (
+    FitCommand,
+    ImportOptions,
+    ModelSummary,
+    ModelView,
+    RollbackCommand,
+)
+from aca_service.tables import ReadOptions
+from aca_service.web.bodies import Upload, upload_documentation
+from aca_service.web.idempotency import Once
+from aca_service.web.leases import outlast_leases
+from aca_service.web.paging import Page, Paging, page_of
+from aca_service.web.routing import api_router
+from aca_service.web.schemas import Name
+from aca_service.web.state import Api
+
+router = api_router("/v1/models", "models")
+
+Ref = Annotated[str, Path(description="A model's id, a name, or `name@version`.")]
+
+_MODEL_FILE = "application/octet-stream"
+
+
+def _located(model: Model) -> tuple[ModelView, str]:
+    return ModelView.model_validate(model), f"{router.prefix}/{model.id}"
+
+
+@router.post("", status_code=202, response_model=JobView)
+def fit_model(api: Api, once: Once, command: FitCommand) -> Response:
+    """Start a fit. A name moves to the new model only when the job succeeds."""
+    return accept(
+        api,
+        once,
+        command.model_dump_json,
+        lambda session: fitting.submit_fit(session, api.settings, command),
+    )
+
+
+@router.get("")
+def list_models(
+    api: Api,
+    paging: Paging,
+    name: Annotated[Name | None, Query(description="Only this name's versions.")] = None,
+) -> Page[ModelSummary]:
+    """Models, newest first."""
+    models = select(Model).options(defer(Model.components))
+    if name:
+        models = models.filter_by(name=name)
+    newest_first = models.order_by(Model.created_at.desc(), Model.id)
+    with api.db.read() as session:
+        return page_of(session, newest_first, paging, ModelSummary.model_validate)
+
+
+@router.get("/{ref}")
+def get_model(api: Api, ref: Ref) -> ModelView:
+    """A model's components, threshold and parameters."""
+    with api.db.read() as session:
+        return ModelView.model_validate(versions.resolve(session, ref))
+
+
+@router.delete("/{ref}", status_code=204)
+def delete_model(
+    api: Api,
+    ref: Ref,
+    all_versions: Annotated[bool, Query(description="Delete every version of the name.")] = False,
+) -> None:
+    """Delete a model that no job is using. Its name falls back to the version before."""
+    with api.db.write() as session:
+        versions.delete_model(session, ref, all_versions=all_versions)
+    outlast_leases()
+
+
+@router.post("/{ref}/rollback", response_model=ModelView)
+def roll_back_model(once: Once, ref: Ref, command: RollbackCommand | None = None) -> Response:
+    """Move a name one version back, or to the version that the body or `name@version` gives."""
+    version = command.version if command else None
+    response = once.answer(
+        200, lambda: str(version), lambda s: _located(versions.roll_back(s, ref, version))
+    )
+    outlast_leases()
+    return response
+
+
+@router.post(
+    "/{ref}/refit",
+    status_code=202,
+    response_model=JobView,
+    openapi_extra=upload_documentation(ReadOptions),
+)
+async def refit_model(api: Api, once: Once, request: Request, ref: Ref) -> Response:
+    """Fit a new version on the model's rows and these, so that its components show them."""
+    model = await api.models.get(ref)
+    async with Upload(request, ReadOptions) as upload:
+        extra = await upload.table(api.settings.table_limits(), model)
+        return await run_in_threadpool(
+            accept,
+            api,
+            once,
+            lambda: fingerprint(extra),
+            lambda session: fitting.submit_refit(session, api.settings, ref, extra),
+        )
+
+
+@router.get(
+    "/{ref}/export", response_class=Response, responses={200: {"content": {_MODEL_FILE: {}}}}
+)
+def export_model(api: Api, ref: Ref) -> Response:
+    """The model as one file, for `/v1/models/import` or `ACA.load`."""
+    with api.db.read() as session:
+        model = versions.resolve(session, ref)
+        file = storage.load_file(session, model.id)
+    disposition = f'attachment; filename="{model.name or model.id}-{model.version}.aca"'
+    return Response(file, media_type=_MODEL_FILE, headers={"Content-Disposition": disposition})
+
+
+@router.post(
+    "/import",
+    status_code=201,
+    response_model=ModelView,
+    openapi_extra=upload_documentation(ImportOptions),
+)
+async def import_model(api: Api, once: Once, request: Request) -> Response:
+    """Store a file from `export` or `ACA.save`. It scores as the original does."""
+
+    def store(upload: Upload[ImportOptions]) -> Response:
+        file, name = upload.content(), upload.options.name
+        estimator = ACA.from_bytes(file, max_bytes=api.settings.max_body_bytes)
+
+        def change(session: Session) -> tuple[ModelView, str]:
+            model = storage.store_model(session, estimator, name=name, origin="import")
+            fitting.apply_retention(session, api.settings, model)
+            return _located(model)
+
+        response = once.answer(201, lambda: f"{name}\n".encode() + file, change)
+        outlast_leases()
+        return response
+
+    async with Upload(request, ImportOptions) as upload:
+        return await run_in_threadpool(store, upload)

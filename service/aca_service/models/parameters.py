@@ -1,0 +1,94 @@
+"""The engine's parameters as callers give them, and fitting with them."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from aca_engine import ACA, DEPTHS, MIN_ROWS, SOLVERS, RankError
+from aca_service.errors import InvalidRequestError
+from aca_service.settings import Settings
+from aca_service.web.schemas import Command
+
+if TYPE_CHECKING:
+    Depth = str
+    Solver = str
+else:
+    Depth = Literal[DEPTHS]
+    Solver = Literal[SOLVERS]
+
+_USUAL_COMPONENTS = 2
+
+
+class Parameters(Command):
+    n_components: int | None = Field(
+        default=None, ge=1, description="Default: 2, or 1 where the data has no second."
+    )
+    depth: Depth = Field(
+        default="projection", description="The depth notion. `tail` suits bursty metrics."
+    )
+    solver: Solver = Field(default="auto", description="How directions are searched.")
+    solver_options: dict[str, bool | int | float | str] | None = Field(
+        default=None, description="The solver's own settings; see docs/python.md."
+    )
+    n_directions: int | None = Field(
+        default=None, ge=1, description="The search budget. Default: chosen for the data."
+    )
+    regularization: Literal["auto"] | Annotated[float, Field(ge=0)] = Field(
+        default="auto", description="Keeps a scale from collapsing. 0 is the paper's definition."
+    )
+    standardize: bool = Field(
+        default=False, description="Make components orthogonal in standardised units."
+    )
+    false_alarm_rate: float = Field(
+        default=0.01, gt=0, lt=1, description="The share of normal rows that may be flagged."
+    )
+    random_state: int = Field(default=0, ge=0, lt=2**32, description="The seed.")
+
+    def as_arguments(self) -> dict[str, Any]:
+        return self.model_dump(include=set(Parameters.model_fields))
+
+    def check(self, settings: Settings) -> None:
+        """Refuse what would fail or overrun on any data."""
+        for name, value, limit, setting in (
+            ("n_directions", self.n_directions, settings.max_directions, "ACA_MAX_DIRECTIONS"),
+            ("n_components", self.n_components, settings.max_components, "ACA_MAX_COMPONENTS"),
+        ):
+            if value and value > limit:
+                raise InvalidRequestError(f"{name} may be at most {limit:,} ({setting}).")
+        self._estimator(_USUAL_COMPONENTS, None).check_parameters()
+
+    def check_shape(self, n_rows: int, n_variables: int) -> None:
+        if n_rows < MIN_ROWS:
+            raise InvalidRequestError(
+                f"Too few rows: a fit needs at least {MIN_ROWS}, and the data has {n_rows}."
+            )
+        if self.n_components and self.n_components > n_variables:
+            raise InvalidRequestError(
+                f"n_components is {self.n_components}, but the data has only {n_variables} "
+                "variables. Lower n_components."
+            )
+
+    def fit(
+        self,
+        values: NDArray[np.float64],
+        variables: Sequence[str],
+        progress: Callable[[float], None],
+        threads: int | None = None,
+    ) -> ACA:
+        self.check_shape(*values.shape)
+        estimator = self._estimator(min(_USUAL_COMPONENTS, len(variables)), threads)
+        try:
+            return estimator.fit(values, variables=variables, progress=progress)
+        except RankError as error:
+            if self.n_components:
+                raise
+            estimator = self._estimator(error.rank, threads)
+            return estimator.fit(values, variables=variables, progress=progress)
+
+    def _estimator(self, usual_components: int, threads: int | None) -> ACA:
+        arguments = self.as_arguments()
+        arguments["n_components"] = self.n_components or usual_components
+        return ACA(**arguments, missing="impute", n_jobs=threads)

@@ -1,0 +1,65 @@
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from aca_service.db.base import NAME_PATTERN
+from aca_service.db.chunks import MAX_OFFSET
+from aca_service.models.parameters import Parameters
+from aca_service.web.schemas import Command, Name, View
+
+_NAME_HELP = "The model becomes this name's next version. Letters, digits, `_`, `.` and `-`."
+
+
+class FitCommand(Parameters):
+    dataset_id: str = Field(max_length=100)
+    name: Name | None = Field(default=None, description=_NAME_HELP)
+    variables: list[str] | None = Field(
+        default=None, min_length=1, description="The variables to model. Default: all."
+    )
+
+
+class RollbackCommand(Command):
+    version: int | None = Field(
+        default=None, ge=1, le=MAX_OFFSET, description="Default: the one before the current one."
+    )
+
+
+class ImportOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str | None = Field(default=None, pattern=NAME_PATTERN, description=_NAME_HELP)
+
+
+class ComponentView(View):
+    loadings: list[float] = Field(description="The direction, in the order of `variables`.")
+    importance: list[float] = Field(description="Each variable's share, free of units.")
+    depth: float = Field(description="The least depth along the component.")
+    row: int = Field(description="The training row that defined it, counted from 0.")
+    row_id: str | int = Field(description="That row's id.")
+    trace: list[tuple[int, float]] = Field(
+        description="Directions tried, and the least depth so far. Still falling at its end: "
+        "raise `n_directions`."
+    )
+
+
+class ModelSummary(View):
+    id: str
+    name: str | None
+    version: int
+    is_current: bool = Field(description="Whether the bare name means this version.")
+    origin: str = Field(description="fit, refit, monitor_fit or import.")
+    dataset_id: str | None = Field(description="The dataset that it was fitted or refitted on.")
+    n_rows: int = Field(description="The training rows kept with it; 0 for an imported model.")
+    n_anomalies: int = Field(description="How many of those are anomalies.")
+    variables: list[str]
+    threshold: float = Field(description="The outlyingness above which a row is an anomaly.")
+    warnings: list[str]
+    created_at: datetime
+
+
+class ModelView(ModelSummary):
+    id_column: str | None
+    time_column: str | None
+    parameters: dict[str, Any]
+    components: list[ComponentView]

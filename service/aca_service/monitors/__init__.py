@@ -1,0 +1,1 @@
+"""Models that train on Prometheus queries and are scraped like an exporter."""

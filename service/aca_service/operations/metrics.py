@@ -1,0 +1,80 @@
+"""The service's own Prometheus metrics."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from sqlalchemy import func, select
+
+from aca_service.backend import Backend
+from aca_service.db.base import utc_now
+from aca_service.db.connection import DATABASE_DOWN
+from aca_service.jobs.records import ACTIVE, Job, JobOutcome, Kind, Status
+
+_LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
+
+
+class Metrics:
+    def __init__(self, backend: Backend) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.registry.register(_JobCollector(backend))
+        latency = Histogram(
+            "aca_http_request_duration_seconds",
+            "Time to answer a request, in this process.",
+            ["method", "route", "status"],
+            buckets=_LATENCY_BUCKETS,
+            registry=self.registry,
+        )
+        self._latency_of = lru_cache(maxsize=None)(latency.labels)
+
+    def observe_request(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._latency_of(method, route, status).observe(seconds)
+
+
+class _JobCollector(Collector):
+    """Read from the database, so every API process reports the same for all workers."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            families = list(self._job_families())
+        except DATABASE_DOWN:
+            families = []
+        yield from families
+        yield GaugeMetricFamily("aca_database_up", "1 if it answers.", value=bool(families))
+        if self._backend.settings.broker_url:
+            reached = self._backend.queue.length() is not None
+            yield GaugeMetricFamily("aca_broker_up", "1 if it answers.", value=reached)
+
+    def _job_families(self) -> Iterator[Metric]:
+        with self._backend.db.read() as session:
+            active = session.execute(
+                select(Job.status, func.count(), func.min(Job.created_at))
+                .where(Job.status.in_(ACTIVE), Job.n_parts == 0)
+                .group_by(Job.status)
+            ).all()
+            ended = {(o.kind, o.status): o.total for o in session.scalars(select(JobOutcome))}
+
+        counts = {status: count for status, count, _ in active}
+        waited = [utc_now() - oldest for status, _, oldest in active if status == Status.QUEUED]
+        yield GaugeMetricFamily(
+            "aca_queue_depth", "Jobs and parts that wait.", value=counts.get(Status.QUEUED, 0)
+        )
+        yield GaugeMetricFamily(
+            "aca_queue_oldest_seconds",
+            "The age of the oldest job that waits.",
+            value=waited[0].total_seconds() if waited else 0,
+        )
+        yield GaugeMetricFamily(
+            "aca_jobs_running", "Jobs and parts in work.", value=counts.get(Status.RUNNING, 0)
+        )
+        outcomes = CounterMetricFamily("aca_jobs", "Ended jobs.", labels=["kind", "status"])
+        for kind in Kind:
+            for status in (Status.SUCCEEDED, Status.FAILED, Status.CANCELLED):
+                outcomes.add_metric([kind, status], ended.get((kind, status), 0))
+        yield outcomes

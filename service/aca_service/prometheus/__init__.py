@@ -1,0 +1,1 @@
+"""Reading metrics from the Prometheus server that the operator has set."""

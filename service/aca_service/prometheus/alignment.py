@@ -1,0 +1,145 @@
+"""Turning the series of named queries into the columns of a table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from aca_service.errors import InvalidRequestError
+from aca_service.prometheus.client import Fetched, Grid, Labels, Series
+from aca_service.scoring.results import iso_time
+from aca_service.tables import Table
+
+Column = NDArray[np.float64]
+
+# A series that is absent from this last part of its query's span is taken to be gone.
+_RECENT = 0.05
+
+
+def training_table(fetched: Fetched, grid: Grid) -> Table:
+    """A variable for each query, or for each lasting series of a query that has several."""
+    warnings = list(fetched.warnings)
+    columns: dict[str, Column] = {}
+    for name, series in fetched.series.items():
+        columns |= _query_columns(name, _with_values(series), warnings)
+    values = np.column_stack(list(columns.values()))
+    present = ~np.isnan(values)
+
+    # Filling in the time before a variable existed would make its history up.
+    begun = present.argmax(axis=0)
+    keep = present.mean(axis=1) >= 0.5
+    keep[: begun.max()] = False
+    if not keep.any():
+        raise InvalidRequestError("The queries never have values at the same time.")
+    if not keep.all():
+        latest = f"; {list(columns)[begun.argmax()]} begins last" if np.ptp(begun) else ""
+        warnings.append(
+            f"{grid.size - keep.sum():,} of {grid.size:,} steps have too little data and were "
+            f"left out{latest}."
+        )
+    return _table(list(columns), values, grid, keep, warnings)
+
+
+def scoring_values(fetched: Fetched, grid: Grid, variables: Sequence[str]) -> NDArray[np.float64]:
+    """(steps, variables), with NaN wherever the series behind a variable is absent."""
+    columns: dict[str, Column] = {}
+    for name, series in fetched.series.items():
+        if series:
+            columns[name] = _sole_values(series)
+            columns |= _by_name(name, series)
+    absent = np.full(grid.size, np.nan)
+    return np.column_stack([columns.get(variable, absent) for variable in variables])
+
+
+def scoring_table(fetched: Fetched, grid: Grid, variables: Sequence[str]) -> Table:
+    values = scoring_values(fetched, grid, variables)
+    keep = np.isfinite(values).sum(axis=1) > 0
+    if not keep.any():
+        raise InvalidRequestError("The queries have no data in that time.")
+    warnings = list(fetched.warnings)
+    if silent := grid.size - keep.sum():
+        warnings.append(f"{silent:,} of {grid.size:,} steps have no data and were left out.")
+    return _table(list(variables), values, grid, keep, warnings)
+
+
+def _query_columns(name: str, series: Series, warnings: list[str]) -> dict[str, Column]:
+    if not series:
+        raise InvalidRequestError(
+            f"Query {name!r} has no data in that time (NaN and Inf count as none). "
+            "Check it in Prometheus; `or vector(0)` makes absence a zero."
+        )
+    counts = _count_present(series)
+    if counts.max() == 1:
+        # Series that follow one another, as across a pod's restarts, are one variable.
+        return {name: _sole_values(series)}
+
+    span = np.flatnonzero(counts)
+    recent = span[int(len(span) * (1 - _RECENT)) :]
+    named = _by_name(name, series)
+    lasting = {
+        variable: column
+        for variable, column in named.items()
+        if np.isfinite(column[span]).mean() >= 0.5 and np.isfinite(column[recent]).any()
+    }
+    if not lasting:
+        raise InvalidRequestError(
+            f"No series of query {name!r} lasts through half of the window and to its end. "
+            "Aggregate the query, with sum() or avg() for example."
+        )
+    if passing := [variable for variable in named if variable not in lasting]:
+        warnings.append(
+            f"Series that came or went were left out ({len(passing)}): {', '.join(passing[:5])}."
+        )
+    return lasting
+
+
+def _with_values(series: Series) -> Series:
+    return {labels: column for labels, column in series.items() if np.isfinite(column).any()}
+
+
+def _count_present(series: Series) -> NDArray[np.intp]:
+    counts: NDArray[np.intp] = np.isfinite(list(series.values())).sum(axis=0)
+    return counts
+
+
+def _sole_values(series: Series) -> Column:
+    """The value at each step where just one series has one; among several, none is the query's."""
+    return np.where(_count_present(series) == 1, np.nansum(list(series.values()), axis=0), np.nan)
+
+
+def _by_name(query_name: str, series: Series) -> dict[str, Column]:
+    """Such as cpu{host="a"}. The metric's own name is left out unless it tells series apart."""
+
+    def selector(labels: Labels, hidden: str) -> str:
+        pairs = (f"{key}={orjson.dumps(value).decode()}" for key, value in labels if key != hidden)
+        return f"{query_name}{{{','.join(pairs)}}}"
+
+    short = {selector(labels, "__name__"): series[labels] for labels in sorted(series)}
+    if len(short) == len(series):
+        return short
+    return {selector(labels, ""): series[labels] for labels in sorted(series)}
+
+
+def _table(
+    variables: list[str],
+    values: NDArray[np.float64],
+    grid: Grid,
+    keep: NDArray[np.bool_],
+    warnings: list[str],
+) -> Table:
+    gaps = zip(variables, np.isnan(values[keep]).sum(axis=0).tolist(), strict=True)
+    if gappy := [f"{name} ({count:,})" for name, count in gaps if count]:
+        warnings.append(f"Gaps are filled in: {', '.join(gappy[:10])}.")
+    times = grid.times()[keep]
+    return Table(
+        variables=variables,
+        values=np.ascontiguousarray(values[keep]),
+        ids=[iso_time(time) for time in times],
+        times=times,
+        positions=np.arange(len(times)),
+        id_column="timestamp",
+        time_column="timestamp",
+        set_aside=[],
+        warnings=warnings,
+    )

@@ -1,0 +1,25 @@
+"""All tables in one place, for comparing with the migrations."""
+
+from aca_service.access.records import Key
+from aca_service.datasets.records import Dataset, DatasetChunk
+from aca_service.db.base import Base
+from aca_service.jobs.records import Job, JobOutcome
+from aca_service.models.records import Model, ModelName, ObservationChunk
+from aca_service.monitors.records import Monitor
+from aca_service.scoring.records import ResultChunk
+from aca_service.web.idempotency import Answer
+
+__all__ = [
+    "Answer",
+    "Base",
+    "Dataset",
+    "DatasetChunk",
+    "Job",
+    "JobOutcome",
+    "Key",
+    "Model",
+    "ModelName",
+    "Monitor",
+    "ObservationChunk",
+    "ResultChunk",
+]

@@ -1,0 +1,1 @@
+"""Results for new rows: at once, or as a job."""

@@ -1,0 +1,111 @@
+from typing import Annotated, Literal
+
+from fastapi import Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from aca_service.db.chunks import chunk_starts, read_chunks
+from aca_service.errors import TooLargeError
+from aca_service.jobs.accepting import accept
+from aca_service.jobs.schemas import JobView
+from aca_service.models.endpoints import Ref
+from aca_service.models.storage import load_observations
+from aca_service.scoring import batch
+from aca_service.scoring.export import MEDIA_TYPES, FileFormat, export_results
+from aca_service.scoring.records import ResultChunk
+from aca_service.scoring.schemas import TOP_HELP, Result, ScoreJobCommand, ScoreOptions, Scores
+from aca_service.scoring.service import results_response, score_table
+from aca_service.web.bodies import Upload, upload_documentation
+from aca_service.web.idempotency import Once
+from aca_service.web.paging import Page, Paging
+from aca_service.web.routing import api_router, json_response
+from aca_service.web.state import Api, state_of
+
+router = api_router("/v1", "scoring")
+
+# Up to here, scoring is quicker than the hand-over to a thread.
+_INLINE_CELLS = 200
+
+
+@router.post(
+    "/models/{ref}/score", response_model=Scores, openapi_extra=upload_documentation(ScoreOptions)
+)
+async def score(request: Request, ref: Ref) -> Response:
+    """Score and explain new rows. The body is any that a dataset takes; columns match by name."""
+    api = state_of(request)
+    model = await api.models.get(ref)
+    async with Upload(request, ScoreOptions) as upload:
+        table = await upload.table(api.settings.table_limits(scoring=True), model)
+        top, precise = upload.options.top, upload.options.precise
+        if precise and len(table.values) > api.settings.max_precise_rows:
+            raise TooLargeError(
+                f"Precise scoring takes at most {api.settings.max_precise_rows:,} rows at once "
+                "(ACA_MAX_PRECISE_ROWS). Use a score job for more."
+            )
+        if table.values.size <= _INLINE_CELLS and not precise:
+            return score_table(model, table, top)
+        return await run_in_threadpool(score_table, model, table, top, precise=precise)
+
+
+@router.get("/models/{ref}/observations", response_model=Page[Result])
+async def list_observations(
+    api: Api,
+    paging: Paging,
+    ref: Ref,
+    top: Annotated[int | None, Query(ge=0, le=10**6, description=TOP_HELP)] = None,
+) -> Response:
+    """The training rows' results, most abnormal first."""
+    model = await api.models.get(ref)
+    envelope = paging.envelope([], model.n_rows)
+    if paging.offset >= model.n_rows:
+        return json_response(envelope)
+    if min(paging.limit, model.n_rows) * len(model.variables) > api.settings.max_score_cells:
+        raise TooLargeError("The page would be past ACA_MAX_SCORE_CELLS. Lower `limit`.")
+
+    def explain_page() -> Response:
+        with api.db.read() as session:
+            rows = load_observations(session, model.id, paging.offset, paging.stop)
+        del envelope["items"]
+        explanation = model.estimator.explain(rows.values)
+        return results_response(envelope, "items", explanation, rows, model, top)
+
+    return await run_in_threadpool(explain_page)
+
+
+@router.post("/models/{ref}/score-jobs", status_code=202, response_model=JobView)
+def start_score_job(api: Api, once: Once, ref: Ref, command: ScoreJobCommand) -> Response:
+    """Score a stored dataset in the background, spread over the workers."""
+    return accept(
+        api,
+        once,
+        command.model_dump_json,
+        lambda session: batch.submit_scoring(session, api.settings, ref, command),
+    )
+
+
+@router.get(
+    "/jobs/{job_id}/results",
+    response_model=Page[Result],
+    responses={200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}}},
+)
+def get_results(
+    api: Api,
+    paging: Paging,
+    job_id: str,
+    format: Annotated[
+        Literal["json", FileFormat], Query(description="A page of JSON, or all rows as a file.")
+    ] = "json",
+) -> Response:
+    """A score job's results, in the dataset's order."""
+    with api.db.read() as session:
+        job = batch.finished_scoring(session, job_id)
+        if format == "json":
+            tables = read_chunks(session, ResultChunk, job.id, paging.offset, paging.stop)
+            items = [document for table in tables for document in batch.documents_of(table)]
+            return json_response(paging.envelope(items, batch.count_results(session, job.id)))
+        starts = chunk_starts(session, ResultChunk, job.id)
+    return StreamingResponse(
+        export_results(api.db, job, starts, format),
+        media_type=MEDIA_TYPES[format],
+        headers={"Content-Disposition": f'attachment; filename="{job.id}.{format}"'},
+    )

@@ -1,0 +1,60 @@
+"""Scoring a table within the request."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import orjson
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+
+from aca_engine import Explanation
+from aca_service.datasets.rows import Rows
+from aca_service.models.cache import ServedModel
+from aca_service.scoring.results import Document, groups, ranked_shares, results
+from aca_service.tables import Table
+
+# Small enough that making one block's JSON holds the interpreter lock only briefly.
+_CELLS_PER_BLOCK = 10_000
+
+
+def score_table(
+    model: ServedModel, table: Table, top: int | None, *, precise: bool = False
+) -> Response:
+    """The `Scores` document."""
+    rows = Rows.of(table)
+    explanation = model.estimator.explain(rows.values, precise=precise)
+    n_anomalies = int(np.count_nonzero(explanation.is_anomaly))
+    head = {
+        "model_id": model.id,
+        "version": model.version,
+        "threshold": float(model.estimator.threshold_),
+        "n_anomalies": n_anomalies,
+        "warnings": table.warnings,
+        "summary": ranked_shares(explanation.summary(), model.variables),
+        "groups": groups(model.estimator, explanation, rows) if n_anomalies else [],
+    }
+    return results_response(head, "results", explanation, rows, model, top)
+
+
+def results_response(
+    head: Document,
+    key: str,
+    explanation: Explanation,
+    rows: Rows,
+    model: ServedModel,
+    top: int | None,
+) -> Response:
+    """`head` with the rows' results under `key`. A long list is made as it is sent."""
+    if rows.values.size <= _CELLS_PER_BLOCK:
+        head[key] = results(explanation, rows, model.variables, top)
+        return Response(orjson.dumps(head), media_type="application/json")
+
+    def items() -> Iterator[bytes]:
+        size = max(1, _CELLS_PER_BLOCK // len(model.variables))
+        for start in range(0, len(rows), size):
+            block = results(explanation, rows, model.variables, top, slice(start, start + size))
+            yield (b"," if start else b"") + orjson.dumps(block)[1:-1]
+
+    opening = orjson.dumps(head | {key: []}).removesuffix(b"]}")
+    return StreamingResponse(chain([opening], items(), [b"]}"]), media_type="application/json")

@@ -1,0 +1,66 @@
+"""The operator's settings, read from ACA_* environment variables."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from aca_service.tables import TableLimits
+
+
+class Settings(BaseSettings):
+    """Each field is explained in docs/settings.md."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="ACA_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    data_dir: Path = Path("aca-data")
+    database_url: SecretStr | None = None
+    broker_url: SecretStr | None = None
+    queue_name: str = "aca"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    fit_threads: PositiveInt | None = None
+    cached_models: PositiveInt = 32
+    keep_versions: PositiveInt | None = None
+
+    job_stall_seconds: float = Field(default=15, ge=3)
+    job_timeout_seconds: PositiveFloat = 3600
+    job_max_attempts: PositiveInt = 3
+
+    max_body_bytes: PositiveInt = TableLimits.max_bytes
+    max_rows: PositiveInt = TableLimits.max_rows
+    max_variables: PositiveInt = TableLimits.max_variables
+    max_cells: PositiveInt = TableLimits.max_cells
+    max_json_depth: int = Field(default=TableLimits.max_json_depth, ge=4)
+    max_score_cells: PositiveInt = 5_000_000
+    max_precise_rows: PositiveInt = 1_000
+    max_directions: PositiveInt = 200_000
+    max_components: PositiveInt = 50
+    max_queued_jobs: PositiveInt = 100
+    max_requests_per_second: PositiveFloat = 10_000
+    max_large_requests: PositiveInt = 2
+
+    prometheus_url: SecretStr | None = None
+    prometheus_username: str | None = None
+    prometheus_password: SecretStr | None = None
+    prometheus_token: SecretStr | None = None
+    prometheus_timeout_seconds: PositiveFloat = 30
+
+    @model_validator(mode="after")
+    def _workers_need_a_shared_database(self) -> Self:
+        if self.broker_url and not self.database_url:
+            raise ValueError("ACA_BROKER_URL needs ACA_DATABASE_URL: workers share no disk")
+        return self
+
+    def table_limits(self, *, scoring: bool = False) -> TableLimits:
+        """Limits for one body; tighter when the results go back in the same response."""
+        return TableLimits(
+            max_bytes=self.max_body_bytes,
+            max_rows=self.max_rows,
+            max_variables=self.max_variables,
+            max_cells=min(self.max_cells, self.max_score_cells) if scoring else self.max_cells,
+            max_json_depth=self.max_json_depth,
+        )

@@ -1,0 +1,170 @@
+"""Receiving bodies that hold data, in bounded memory and without holding up the event loop."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Generic, Self
+
+import anyio
+from anyio import BrokenWorkerProcess, to_process, to_thread
+from fastapi import Request
+from pydantic import BaseModel
+
+from aca_service.errors import BusyError, TooLargeError
+from aca_service.models.cache import ServedModel
+from aca_service.tables import ReadOptions, Table, TableLimits, is_packed
+from aca_service.web.queries import ModelT, query_of, query_parameters, with_fields
+from aca_service.web.state import state_of
+from aca_service.web.uploads import read_source, unwrap_form
+
+# Up to here, parsing is quicker than the hand-over to a thread.
+_TINY_BYTES = 4096
+# From here, a parser that holds the interpreter lock would be felt by other requests.
+_LARGE_BYTES = 1024 * 1024
+_MAX_WAITING_LARGE_REQUESTS = 32
+
+
+async def limited_stream(request: Request, max_bytes: int, why: str) -> AsyncIterator[bytes]:
+    declared = request.headers.get("content-length", "")
+    received = 0
+    if not (declared.isdecimal() and int(declared) > max_bytes):
+        async for piece in request.stream():
+            received += len(piece)
+            if received > max_bytes:
+                break
+            yield piece
+        else:
+            return
+    raise TooLargeError(f"The body is larger than {max_bytes:,} bytes ({why}).")
+
+
+class Upload(Generic[ModelT]):
+    """A raw or multipart body with its options, for the length of an `async with` block.
+
+    A large one waits on disk for one of a few turns, and keeps that turn until the block ends.
+    """
+
+    def __init__(self, request: Request, options: type[ModelT]) -> None:
+        self.options = query_of(request, options)
+        self._request = request
+        self._api = state_of(request)
+        self._source: bytes | Path = b""
+        self._cleanup = AsyncExitStack()
+        self._is_large = False
+
+    @property
+    def is_tiny(self) -> bool:
+        return not self._is_large and self._size() <= _TINY_BYTES
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._receive()
+            content_type = self._request.headers.get("content-type", "")
+            if content_type.lower().startswith("multipart/form-data"):
+                await self._unwrap(content_type)
+            self._is_large = isinstance(self._source, Path) or is_packed(self._source[:16])
+            if self._is_large:
+                await self._take_turn()
+        except BaseException:
+            await self._cleanup.aclose()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._cleanup.aclose()
+
+    def content(self) -> bytes:
+        """Blocks on a large body."""
+        return self._source if isinstance(self._source, bytes) else self._source.read_bytes()
+
+    async def table(self, limits: TableLimits, model: ServedModel | None = None) -> Table:
+        """The body as a table, with the model's variables if one is given."""
+        assert isinstance(self.options, ReadOptions)
+        expected = model.variables if model else None
+        arguments = (self._source, self.options, limits, expected)
+        if self.is_tiny:
+            return read_source(*arguments)
+        if not self._is_large:
+            return await to_thread.run_sync(read_source, *arguments)
+        try:
+            return await to_process.run_sync(read_source, *arguments)
+        except BrokenWorkerProcess:
+            raise TooLargeError(
+                "The process that was reading the table died, most likely for lack of memory. "
+                "Send fewer rows, or send Parquet."
+            ) from None
+
+    def _size(self) -> int:
+        return len(self._source) if isinstance(self._source, bytes) else self._source.stat().st_size
+
+    def _scratch_file(self) -> Path:
+        return Path(self._cleanup.enter_context(TemporaryDirectory(prefix="aca-"))) / "body"
+
+    async def _receive(self) -> None:
+        max_bytes = self._api.settings.max_body_bytes
+        held = bytearray()
+        path = None
+        async for piece in limited_stream(self._request, max_bytes, "ACA_MAX_BODY_BYTES"):
+            held += piece
+            if len(held) > _LARGE_BYTES:
+                path = path or self._scratch_file()
+                await _append(path, held)
+                held.clear()
+        if path:
+            await _append(path, held)
+        self._source = path or bytes(held)
+
+    async def _unwrap(self, content_type: str) -> None:
+        file = self._scratch_file()
+        fields = await to_thread.run_sync(unwrap_form, self._source, content_type, file)
+        self.options = with_fields(self.options, fields)
+        self._source = file
+        if self._size() <= _LARGE_BYTES:
+            self._source = file.read_bytes()
+
+    async def _take_turn(self) -> None:
+        turns = self._api.large_requests
+        if turns.statistics().tasks_waiting >= _MAX_WAITING_LARGE_REQUESTS:
+            raise BusyError("Too many large requests are waiting. Try again shortly.")
+        await self._cleanup.enter_async_context(turns)
+
+
+async def _append(path: Path, content: bytearray) -> None:
+    async with await anyio.open_file(path, "ab") as file:
+        await file.write(content)
+
+
+_FILE = {"type": "string", "format": "binary"}
+_CELL = {"type": ["number", "string", "boolean", "null"]}
+_FILE_BODIES = {
+    "application/octet-stream": {"schema": _FILE},
+    "multipart/form-data": {
+        "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+    },
+}
+_JSON_TABLE = {
+    "schema": {
+        "type": "object",
+        "properties": {
+            "columns": {"type": "array", "items": {"type": "string"}},
+            "rows": {"type": "array", "items": {"type": "array", "items": _CELL}},
+            "records": {
+                "type": "array",
+                "items": {"type": "object", "additionalProperties": _CELL},
+            },
+        },
+    },
+    "example": {"columns": ["cpu", "latency"], "rows": [[0.31, 118], [0.35, 930]]},
+}
+
+
+def upload_documentation(options: type[BaseModel]) -> dict[str, Any]:
+    """The OpenAPI description of an endpoint that takes an `Upload`."""
+    content: dict[str, Any] = _FILE_BODIES
+    if issubclass(options, ReadOptions):
+        content = {"application/json": _JSON_TABLE, "text/csv": {"schema": _FILE}, **content}
+    return {
+        "parameters": query_parameters(options),
+        "requestBody": {"required": True, "content": content},
+    }

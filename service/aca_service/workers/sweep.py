@@ -1,0 +1,42 @@
+"""Periodic upkeep. Every process runs it: each step is safe to run many times at once."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from aca_service.backend import Backend
+from aca_service.db.connection import DATABASE_DOWN
+from aca_service.jobs.recovery import recover_stalled, republish_lost
+from aca_service.logs import log
+from aca_service.monitors.service import schedule_due_refits
+from aca_service.web.idempotency import forget_old_keys
+
+_SWEEP_SECONDS = 1
+
+
+def sweep(backend: Backend) -> None:
+    for step in (recover_stalled, schedule_due_refits, republish_lost, forget_old_keys):
+        try:
+            step(backend)
+        except DATABASE_DOWN as error:
+            log("database out of reach", level=logging.WARNING, error=error)
+            return
+        except Exception as error:
+            log("sweep step failed", level=logging.ERROR, error=error, step=step.__name__)
+
+
+@contextmanager
+def sweeping(backend: Backend) -> Iterator[None]:
+    """Sweep on a thread for the length of the block."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(_SWEEP_SECONDS):
+            sweep(backend)
+
+    threading.Thread(target=repeat, name="sweep", daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()

@@ -1,0 +1,114 @@
+"""The service as real processes, and a caller of its API."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+
+from tests.support.processes import Process, free_port
+
+ACA = Path(sys.executable).with_name("aca")
+
+
+class Api(httpx.Client):
+    """An HTTP client with short forms of the usual steps. Each checks its status."""
+
+    def __init__(self, port, process=None):
+        self.url = f"http://127.0.0.1:{port}"
+        self.process = process
+        # No idle connections: the server may close one just as a test reuses it.
+        limits = httpx.Limits(max_keepalive_connections=0)
+        super().__init__(base_url=self.url, timeout=180, trust_env=False, limits=limits)
+
+    def expect(self, status, method, path, **options):
+        response = self.request(method, path, **options)
+        assert response.status_code == status, response.text
+        if status >= 400:
+            assert response.headers["content-type"] == "application/problem+json"
+            return response.json()["detail"]
+        return response.json() if response.content else None
+
+    def read(self, path, **params):
+        return self.expect(200, "GET", path, params=params)
+
+    def upload(self, table, **params):
+        return self.expect(201, "POST", "/v1/datasets", params=params, **_body(table))
+
+    def submit(self, dataset, **parameters):
+        command = {"dataset_id": dataset["id"], **parameters}
+        return self.expect(202, "POST", "/v1/models", json=command)
+
+    def job(self, job):
+        return self.read(f"/v1/jobs/{job['id']}")
+
+    def wait(self, job, status="succeeded"):
+        ended = self.read(f"/v1/jobs/{job['id']}", wait=170)
+        assert ended["status"] == status, ended
+        return ended
+
+    def fit(self, table, **parameters):
+        job = self.wait(self.submit(self.upload(table), **parameters))
+        return self.read(f"/v1/models/{job['model_id']}")
+
+    def score(self, ref, table, **params):
+        return self.expect(200, "POST", f"/v1/models/{ref}/score", params=params, **_body(table))
+
+
+def _body(table):
+    return {"content": table} if isinstance(table, str | bytes) else {"json": table}
+
+
+class Deployment:
+    """Processes that share settings. `settings` are ACA_* variables, in lower case."""
+
+    def __init__(self, folder, command=ACA, **settings):
+        self.folder = folder
+        self.command = command
+        self.settings = {"data_dir": folder / "data", **settings}
+        self._processes = []
+
+    def environment(self, **settings):
+        inherited = {name: value for name, value in os.environ.items() if name[:4] != "ACA_"}
+        own = self.settings | settings
+        return inherited | {f"ACA_{name.upper()}": str(value) for name, value in own.items()}
+
+    def run(self, *arguments, **settings):
+        """Run an `aca` command to its end."""
+        return subprocess.run(
+            [self.command, *map(str, arguments)],
+            env=self.environment(**settings),
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            timeout=180,
+        )
+
+    def start(self, *arguments, ready, prefix=(), **settings):
+        log_path = self.folder / f"{arguments[0]}-{len(self._processes)}.log"
+        command = [*prefix, self.command, *arguments]
+        process = Process(command, log_path, env=self.environment(**settings), cwd=self.folder)
+        self._processes.append(process)
+        process.wait_until(lambda: process.events(ready), ready)
+        return process
+
+    def api(self, *arguments, port=None, **options):
+        port = port or free_port()
+        return Api(
+            port, self.start("serve", "--port", port, *arguments, ready="serving", **options)
+        )
+
+    def worker(self, *arguments, **settings):
+        return self.start("worker", *arguments, ready="worker ready", **settings)
+
+    def ready_api(self):
+        """An API with something to run its jobs, in either mode."""
+        api = self.api()
+        if "broker_url" in self.settings:
+            self.worker()
+        return api
+
+    def close(self):
+        for process in self._processes:
+            process.kill()
