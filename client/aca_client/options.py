@@ -1,0 +1,61 @@
+"""Keyword arguments, typed. The service checks them, so a later server's own work too."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import TypedDict
+
+Duration = str | float | timedelta
+"""As in Prometheus, such as "1h30m", or seconds."""
+
+
+class ReadOptions(TypedDict, total=False):
+    """How to read a table."""
+
+    variables: Sequence[str] | None
+    id_column: str | None
+    time_column: str | None
+    gaps: str | None
+    format: str | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    header: bool | None
+    skip_rows: int | None
+    sheet: str | int | None
+    date_order: str | None
+
+
+class Parameters(TypedDict, total=False):
+    """How to fit."""
+
+    n_components: int | None
+    depth: str | None
+    solver: str | None
+    solver_options: Mapping[str, bool | int | float | str] | None
+    n_directions: int | None
+    regularization: str | float | None
+    standardize: bool | None
+    false_alarm_rate: float | None
+    random_state: int | None
+
+
+class FitOptions(ReadOptions, Parameters, total=False):
+    """How to read a table and fit it."""
+
+
+class MonitorOptions(Parameters, total=False):
+    """What a monitor trains on, how often, and how."""
+
+    window: Duration | None
+    step: Duration | None
+    refit_interval: Duration | None
+    keep_versions: int | None
+
+
+class Span(TypedDict, total=False):
+    """A stretch of time: from `start`, or for `window`, up to `end`. Times need a zone."""
+
+    start: datetime | str | None
+    end: datetime | str | None
+    window: Duration | None
+    step: Duration | None

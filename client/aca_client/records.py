@@ -1,0 +1,101 @@
+"""The things that the service stores. Its /docs page describes each field."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Record(BaseModel):
+    """Fields that a later server adds are kept, and its new states and kinds are plain text."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", protected_namespaces=())
+
+
+class SetAside(Record):
+    """A column that is not modelled."""
+
+    name: str
+    reason: str
+
+
+class Dataset(Record):
+    """A stored table."""
+
+    id: str
+    n_rows: int
+    variables: list[str]
+    id_column: str | None
+    time_column: str | None
+    set_aside: list[SetAside]
+    warnings: list[str]
+    created_at: datetime
+
+
+class Job(Record):
+    """Background work. `status` is queued, running, succeeded, failed or cancelled."""
+
+    id: str
+    kind: str
+    status: str
+    progress: float
+    model_id: str | None
+    dataset_id: str | None
+    monitor: str | None
+    error: str | None
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class Component(Record):
+    """A direction that shows anomalies. Its lists are in the order of the model's variables."""
+
+    loadings: list[float]
+    importance: list[float]
+    depth: float
+    row: int
+    row_id: str | int
+    trace: list[tuple[int, float]]
+
+
+class ModelSummary(Record):
+    """A model as lists show it."""
+
+    id: str
+    name: str | None
+    version: int
+    is_current: bool
+    origin: str
+    dataset_id: str | None
+    n_rows: int
+    n_anomalies: int
+    variables: list[str]
+    threshold: float
+    warnings: list[str]
+    created_at: datetime
+
+
+class Model(ModelSummary):
+    """A fitted model."""
+
+    id_column: str | None
+    time_column: str | None
+    parameters: dict[str, Any]
+    components: list[Component]
+
+
+class Monitor(Record):
+    """PromQL queries with a model that refits itself. The fit's parameters are attributes too."""
+
+    name: str
+    queries: dict[str, str]
+    window: str | float
+    step: str | float | None
+    refit_interval: str | float
+    keep_versions: int
+    model_id: str | None
+    last_job: Job | None
+    next_refit_at: datetime
+    created_at: datetime
