@@ -1,0 +1,1 @@
+"""A model's anomalies in words and pictures, as one page that works offline."""

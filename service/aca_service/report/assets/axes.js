@@ -1,0 +1,79 @@
+// Axes on which one far row can't squash the others.
+
+import { short } from "./format.js";
+
+// Up to this many half-widths of the normal rows, a plain axis still shows them well.
+const FAR = 7;
+const SOFTNESS = 1.5;
+const LINEAR_MARGIN = 1.15;
+
+function extent(values) {
+  return values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
+}
+
+/** The middle and half-width of the range that holds nearly all the normal rows. */
+function bulkOf(normal, all) {
+  const sorted = Float64Array.from(normal).sort();
+  const skip = Math.floor(0.005 * sorted.length);
+  const [low, high] = sorted.length ? [sorted[skip], sorted.at(-1 - skip)] : [0, 0];
+  const middle = low / 2 + high / 2;
+  const gaps = all.map((value) => Math.abs(value - middle)).filter((gap) => gap > 0);
+  const half = high > low ? (high / 2 - low / 2) * LINEAR_MARGIN : extent(gaps)[0];
+  return { middle, half: Number.isFinite(half) ? half : 1 };
+}
+
+/** `place` maps a value to the plot, `layout` is Plotly's, and `shaded` the compressed ranges. */
+export function valueAxis(normal, all, mayCompress) {
+  const { middle, half } = bulkOf(normal, all);
+  const [low, high] = extent(all);
+  const isFar = Math.max(high - middle, middle - low) > FAR * half;
+  if (!isFar || !mayCompress) {
+    return { isFar, place: (value) => value, shaded: [], layout: { range: padded(low, high), nticks: 7 } };
+  }
+  // Linear over the normal rows; beyond them a double logarithm, which tames even 1e250.
+  const place = (value) => {
+    const offset = value - middle;
+    if (Math.abs(offset) <= half) return offset / half;
+    const logarithm = Math.log(Math.abs(offset)) - Math.log(half);
+    return Math.sign(offset) * (1 + SOFTNESS * Math.log1p(logarithm / SOFTNESS));
+  };
+  const range = padded(place(low), place(high));
+  const shaded = [[range[0], -1], [1, range[1]]].filter(([from, to]) => from < to);
+  const ticks = roundValues(half, Math.max(Math.abs(low), Math.abs(high)));
+  return { isFar, place, shaded, layout: spacedTicks([0, ...ticks.flatMap((v) => [v, -v])], place, range) };
+}
+
+/** Scores: linear up to the threshold, and logarithmic above it. */
+export function scoreAxis(scores) {
+  const place = (score) => (score <= 1 ? score : 1 + 3 * Math.log1p(Math.log(score) / 3));
+  const top = Math.max(1.1, extent(scores)[1]);
+  const range = padded(0, place(top));
+  const ticks = [1, 0, 2, ...roundValues(10, top), 0.5];
+  return { isScore: true, title: "Score", value: (point) => point.score, place, shaded: [], layout: spacedTicks(ticks, place, range) };
+}
+
+function padded(low, high) {
+  const margin = 0.06 * (high - low) || 1;
+  return [low - margin, high + margin];
+}
+
+/** Powers of ten first, since the earlier of two crowded ticks is the one kept. */
+function roundValues(smallest, largest) {
+  const powers = [];
+  for (let k = Math.floor(Math.log10(smallest)) - 1; k <= Math.log10(largest) + 1; k++) {
+    powers.push(Number(`1e${k}`));
+  }
+  return [1, 5, 2].flatMap((step) => powers.map((power) => step * power));
+}
+
+function spacedTicks(candidates, place, range) {
+  const room = (range[1] - range[0]) / 8;
+  const kept = [];
+  for (const value of candidates) {
+    const at = place(value);
+    const fits = at >= range[0] && at <= range[1];
+    if (fits && kept.every((other) => Math.abs(place(other) - at) >= room)) kept.push(value);
+  }
+  const label = (value) => (Math.abs(value) >= 1e5 ? value.toExponential(0).replace("+", "") : short(value));
+  return { range, tickvals: kept.map(place), ticktext: kept.map(label), tickangle: 0 };
+}

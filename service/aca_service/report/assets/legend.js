@@ -1,0 +1,36 @@
+// What the points' colours mean, and which rows are not drawn.
+
+import { byId, element, fill } from "./dom.js";
+import { short, whole } from "./format.js";
+import { NORMAL_COLOUR, SCORE_RAMP } from "./plotting.js";
+import { isAnomaly } from "./selection.js";
+
+/** The score with the darkest colour. One far row must not leave all the others pale. */
+export function darkestScore(points) {
+  const scores = Float64Array.from(points.filter(isAnomaly), (point) => point.score).sort();
+  const high = scores[Math.floor(0.95 * (scores.length - 1))] ?? 0;
+  return Math.max(3, Number(high.toPrecision(1)));
+}
+
+export function showLegend(picture, hasScored) {
+  const swatch = (kind, background) => element("i", { class: `swatch ${kind}`, style: `background: ${background}` });
+  const ramp = swatch("ramp", `linear-gradient(to right, ${SCORE_RAMP})`);
+  fill(
+    byId("legend"),
+    element("span", {}, swatch("", NORMAL_COLOUR), "Normal"),
+    element("span", {}, "Anomaly: score 1", ramp, `${short(picture.darkestScore)}+`),
+    hasScored && element("span", {}, swatch("diamond", "none"), "Scored file"),
+    element("span", { class: "quiet" }, "Click a point. Drag to zoom, double-click to undo."),
+  );
+  byId("thinning").textContent = thinningText(picture);
+}
+
+function thinningText({ points, nRows, nAnomalies }) {
+  if (points.length === nRows) return "";
+  const drawn = points.filter(isAnomaly).length;
+  const anomalies = drawn === nAnomalies
+    ? "every anomaly"
+    : `${whole(drawn)} of the ${whole(nAnomalies)} anomalies (the worst, and a sample of the rest)`;
+  const normal = `${whole(points.length - drawn)} of the ${whole(nRows - nAnomalies)} normal rows`;
+  return `Thinned to stay quick: the plots show ${anomalies} and ${normal}.`;
+}

@@ -1,0 +1,42 @@
+// Puts the report together. bundle.py joins the modules, so top-level names must be unique.
+
+import { showComponents, showConvergence } from "./components.js";
+import { showDetail } from "./detail.js";
+import { byId } from "./dom.js";
+import { showHeat } from "./heat.js";
+import { darkestScore, showLegend } from "./legend.js";
+import { showMaps } from "./maps.js";
+import { scoredPoints, showScored } from "./scored.js";
+import { Selection } from "./selection.js";
+import { showTimeline } from "./timeline.js";
+
+function connectGroups(selection) {
+  for (const button of document.querySelectorAll("[data-group]")) {
+    const group = Number(button.dataset.group);
+    button.addEventListener("click", () => selection.toggleGroup(group));
+    selection.addEventListener("group", () => button.setAttribute("aria-pressed", selection.group === group));
+  }
+}
+
+async function showReport() {
+  const [picture, file] = ["picture", "scored-file"].map((id) => JSON.parse(byId(id).textContent));
+  const points = [...(file ? scoredPoints(picture, file) : []), ...picture.points];
+  points.forEach((point, index) => (point.index = index));
+  picture.darkestScore = darkestScore(points);
+  const selection = new Selection(points);
+
+  showLegend(picture, Boolean(file));
+  showDetail(picture, selection);
+  showHeat(picture, selection);
+  showComponents(picture);
+  await showMaps(picture, selection);
+  if (file) showScored(file, selection);
+  // Lets the browser paint the maps before the plots further down are made.
+  await new Promise((resolve) => setTimeout(resolve));
+  await showTimeline(picture, selection);
+  await showConvergence(picture);
+  connectGroups(selection);
+  document.body.dataset.state = "drawn";
+}
+
+showReport();

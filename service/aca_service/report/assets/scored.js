@@ -1,0 +1,63 @@
+// Another file's rows on the same picture. The web interface puts their `Scores` into the page.
+
+import { byId, element, fill } from "./dom.js";
+import { counted, whole } from "./format.js";
+
+const CELLS_PER_ROW = 6;
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?(Z|[+-]\d\d:\d\d)?$/;
+
+export function scoredPoints(picture, { results }) {
+  const columns = new Map(picture.variables.map((name, column) => [name, column]));
+  return results.map((result) => {
+    const cells = result.contributions.map((c) => [columns.get(c.variable), c.share, c.value, c.expected]);
+    return {
+      scored: true,
+      id: result.id,
+      row: result.row,
+      time: timeIn(result.id),
+      score: result.score,
+      projection: result.projection,
+      principal: principalPlace(picture.plane, cells),
+      sentence: result.explanation,
+      offBasis: result.off_basis,
+      filled: result.filled.map((cell) => columns.get(cell.variable)),
+      cells: cells.slice(0, CELLS_PER_ROW),
+    };
+  });
+}
+
+/** Only ISO 8601 is safe to read here: any other spelling needs the table reader's options. */
+function timeIn(id) {
+  const [, day, clock = "00:00", zone = "Z"] = ISO_TIME.exec(id) ?? [];
+  const time = `${day}T${clock}${zone}`;
+  return day && Number.isFinite(Date.parse(time)) ? time : undefined;
+}
+
+function principalPlace(plane, cells) {
+  if (cells.length !== plane?.center.length) return undefined;
+  return plane.axes.map((axis) =>
+    cells.reduce((sum, [j, , value]) => sum + (axis[j] * (value - plane.center[j])) / plane.scale[j], 0),
+  );
+}
+
+export function showScored(file, selection) {
+  const points = selection.points.filter((point) => point.scored);
+  const are = file.n_anomalies === 1 ? "is an anomaly" : "are anomalies";
+  const notes = [
+    points.length < file.n_rows && `The plots show ${whole(points.length)} of its rows: the worst, and a sample of the rest.`,
+    !points[0].principal && !byId("contrast-figure").hidden && "The file is too large to place on the PCA plot.",
+    ...file.warnings,
+  ].filter(Boolean);
+  const groups = file.groups.map((group) => {
+    const worst = points.find((point) => point.row === group.worst_row);
+    const size = element("strong", {}, `${counted(group.n_rows, "row")}${group.n_rows > 1 ? ", at worst" : ""}: `);
+    return element("button", { class: "group", onclick: () => selection.select(worst) }, element("span", {}, size, group.explanation));
+  });
+  fill(
+    byId("scored"),
+    element("h2", {}, `◆ ${file.name}: ${whole(file.n_anomalies)} of ${counted(file.n_rows, "row")} ${are}`),
+    element("div", { class: "groups" }, groups),
+    notes.map((note) => element("p", { class: "note" }, note)),
+  );
+  byId("scored").hidden = false;
+}

@@ -1,0 +1,41 @@
+"""Ordinary PCA of the same table, to show beside the abnormal components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils.extmath import randomized_svd
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A row's place is ((row − center) / scale) @ axes.T."""
+
+    center: Floats
+    scale: Floats
+    axes: Floats
+    variance_shares: Floats
+
+    def project(self, values: Floats) -> Floats:
+        return ((values - self.center) / self.scale) @ self.axes.T
+
+
+def principal_plane(values: Floats, weights: Floats) -> Plane | None:
+    """PC1 and PC2 of standardised columns, or None if fewer than two columns vary.
+
+    `weights` are the rows that each row stands for, since a sample holds too many anomalies.
+    """
+    varies = values.min(axis=0) < values.max(axis=0)
+    if np.count_nonzero(varies) < 2:
+        return None
+    weights = weights / weights.sum()
+    center = weights @ values
+    offsets = np.where(varies, values - center, 0)
+    # Dividing by the reach first keeps the squares of huge values finite.
+    reach = np.where(varies, np.abs(offsets).max(axis=0), 1)
+    scale = np.where(varies, reach * np.sqrt(weights @ np.square(offsets / reach)), 1)
+    weighted = np.sqrt(weights)[:, None] * offsets / scale
+    _, lengths, axes = randomized_svd(weighted, 2, random_state=0)
+    return Plane(center, scale, axes, np.square(lengths) / np.count_nonzero(varies))

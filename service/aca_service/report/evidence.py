@@ -1,0 +1,65 @@
+"""What tells a real group of anomalies from the false alarms that any threshold lets through."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aca_service.datasets.rows import Rows
+
+FAR_SCORE = 2
+"""At a 1% rate, not one in a million Gaussian rows gets this far, whatever the table's width."""
+
+# Rows this close together in the table belong to one burst.
+_BURST_STEP = 3
+_SHORTEST_BURST = 5
+_BURSTS_BY_CHANCE = 0.001
+_DEVIATIONS_OF_CHANCE = 4
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Rows of one group that follow each other in time."""
+
+    n_rows: int
+    start: np.datetime64
+    end: np.datetime64
+
+
+@dataclass(frozen=True)
+class Evidence:
+    n_far: int
+    """The rows that score `FAR_SCORE` or more."""
+    outnumbers_chance: bool
+    """Whether the group alone is larger than all the false alarms could be."""
+    burst: Burst | None
+    """The longest burst, if chance would not make one so long."""
+
+    @property
+    def is_clear(self) -> bool:
+        return self.n_far > 0 or self.outnumbers_chance or self.burst is not None
+
+
+def weigh(members: Rows, scores: NDArray[np.float64], n_rows: int, by_chance: float) -> Evidence:
+    """The evidence for a group, in a table where `by_chance` false alarms are expected."""
+    return Evidence(
+        int(np.count_nonzero(scores >= FAR_SCORE)),
+        len(members) > by_chance + _DEVIATIONS_OF_CHANCE * math.sqrt(by_chance + 1),
+        _longest_burst(members, n_rows),
+    )
+
+
+def _longest_burst(members: Rows, n_rows: int) -> Burst | None:
+    if members.times is None:
+        return None
+    order = np.argsort(members.positions)
+    breaks = np.flatnonzero(np.diff(members.positions[order]) > _BURST_STEP) + 1
+    times = members.times[max(np.split(order, breaks), key=len)]
+    times = times[~np.isnat(times)]
+    goes_on = 1 - (1 - len(members) / n_rows) ** _BURST_STEP
+    if len(times) < _SHORTEST_BURST:
+        return None
+    if len(members) * goes_on ** (len(times) - 1) > _BURSTS_BY_CHANCE:
+        return None
+    return Burst(len(times), times.min(), times.max())

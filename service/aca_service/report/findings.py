@@ -1,0 +1,101 @@
+"""The finding: how many anomalies, in which groups, driven by which variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aca_engine import Explanation
+from aca_service.models.training import Trained
+from aca_service.report import wording
+from aca_service.report.evidence import weigh
+from aca_service.report.ranking import RankedTable, Ranks
+from aca_service.scoring.results import Document, groups
+from aca_service.tables.errors import counted
+
+_MOST_NAMED = 3
+# A further variable is named when it has at least this part of the first one's share.
+_WORTH_NAMING = 0.35
+# With less of the blame than this, the named variables don't speak for a group.
+_SPEAKS_FOR_GROUP = 0.4
+# "High" or "low" is said when about nine tenths of a variable's blame lie on that side.
+_ONE_SIDED = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    document: Document
+    members: list[Ranks]
+    """Each group's ranks, most abnormal first."""
+
+
+def findings(trained: Trained) -> Document:
+    """`n_rows`, `n_anomalies`, `headline`, `notes` and `groups`, ready for JSON.
+
+    A group is the API's `Group` with `cause`, `evidence`, `is_clear` and a one-line `description`.
+    Those that stand clear of false alarms come first.
+    """
+    return find(RankedTable.of(trained)).document
+
+
+def find(table: RankedTable) -> Finding:
+    rate = table.estimator.false_alarm_rate
+    by_chance = rate * table.n_rows
+    ranks = table.ranks_to_group()
+    found = _described_groups(table, ranks, by_chance) if len(ranks) else []
+    found.sort(key=lambda pair: not pair[0]["is_clear"])
+    documents = [group for group, _ in found]
+    notes = [wording.chance_note(rate, by_chance, documents)] if found else []
+    if len(ranks) < table.n_anomalies:
+        notes.append(
+            f"The groups and their counts rest on the {len(ranks):,} most abnormal of the "
+            f"{table.n_anomalies:,} anomalies."
+        )
+    document = {
+        "n_rows": table.n_rows,
+        "n_anomalies": table.n_anomalies,
+        "headline": wording.headline(table.n_rows, table.n_anomalies, documents),
+        "notes": notes,
+        "groups": documents,
+    }
+    return Finding(document, [members for _, members in found])
+
+
+def _described_groups(
+    table: RankedTable, ranks: Ranks, by_chance: float
+) -> list[tuple[Document, Ranks]]:
+    rows = table.read(ranks)
+    explanation = table.estimator.explain(rows.values)
+    found = []
+    for group in groups(table.estimator, explanation, rows):
+        members = np.flatnonzero(np.isin(rows.positions, group["rows"]))
+        evidence = weigh(rows.take(members), explanation.score[members], table.n_rows, by_chance)
+        cause = _cause(explanation, members, table.estimator.variables_)
+        why = wording.evidence_text(evidence, len(members), group["max_score"])
+        group |= {
+            "cause": cause,
+            "evidence": why,
+            "is_clear": evidence.is_clear,
+            "description": f"{counted(len(members), 'row')} with {cause}. {why}",
+        }
+        found.append((group, members))
+    return found
+
+
+def _cause(explanation: Explanation, members: Ranks, variables: Sequence[str]) -> str:
+    """Such as "high latency". Each row has one vote, so one far row can't name a whole group."""
+    shares = explanation.contributions[members]
+    sides = np.sign(explanation.values[members] - explanation.expected[members])
+    blame, lean = shares.mean(axis=0), (shares * sides).mean(axis=0)
+    leading = np.argsort(-blame, kind="stable")[:_MOST_NAMED]
+    leading = leading[blame[leading] >= _WORTH_NAMING * blame[leading[0]]]
+    named = []
+    for column in leading.tolist():
+        side = "high" if lean[column] > 0 else "low"
+        is_one_sided = abs(lean[column]) >= _ONE_SIDED * blame[column]
+        named.append(f"{side if is_one_sided else 'unusual'} {variables[column]}")
+    if blame[leading].sum() < _SPEAKS_FOR_GROUP:
+        return f"many variables off, led by {named[0]}"
+    if explanation.broken_relation[members].mean() > 0.5:
+        return f"{wording.listed(named)} given the other variables"
+    return wording.listed(named)

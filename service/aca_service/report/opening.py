@@ -1,0 +1,67 @@
+"""The finding as HTML. It needs no script, so a ticket's preview shows it too."""
+
+from collections.abc import Sequence
+from html import escape
+from string import ascii_uppercase
+
+from aca_service.report.wording import percent
+from aca_service.scoring.results import Document
+from aca_service.tables.errors import counted
+
+_VARIABLES_ON_CARD = 3
+_LEAST_SHARE_ON_CARD = 0.03
+
+
+def group_letter(index: int) -> str:
+    return ascii_uppercase[index]
+
+
+def finding_html(finding: Document) -> str:
+    count, _, groups = finding["headline"].partition(". ")
+    numbered = list(enumerate(finding["groups"]))
+    cards = [_card(index, group) for index, group in numbered if group["is_clear"]]
+    chips = [_chip(index, group) for index, group in numbered if not group["is_clear"]]
+    return (
+        f"<h1>{escape(count.removesuffix('.'))}</h1>"
+        f'<p class="lead">{escape(groups)}</p>'
+        f'<div class="groups">{"".join(cards)}</div>'
+        f'<div class="groups borderlines">{"".join(chips)}</div>'
+        f'<p class="note">{escape(" ".join(finding["notes"]))}</p>'
+    )
+
+
+def _button(index: int, kind: str, content: str) -> str:
+    return (
+        f'<button class="group {kind}" data-group="{index}" aria-pressed="false">'
+        f'<span class="letter">{group_letter(index)}</span> <span>{content}</span></button>'
+    )
+
+
+def _chip(index: int, group: Document) -> str:
+    size = f"{counted(group['n_rows'], 'borderline row')}, top score {group['max_score']:.2f}"
+    content = f'{escape(group["cause"])} <span class="quiet">· {size}</span>'
+    return _button(index, "borderline", content)
+
+
+def _card(index: int, group: Document) -> str:
+    shares = ", ".join(
+        f"{escape(entry['variable'])} {percent(entry['share'])}"
+        for place, entry in enumerate(group["variables"][:_VARIABLES_ON_CARD])
+        if not place or entry["share"] >= _LEAST_SHARE_ON_CARD
+    )
+    where = f"seen along AC{group['component']}" if group["component"] else "off the components"
+    content = (
+        f"<strong>{counted(group['n_rows'], 'row')}: {escape(group['cause'])}</strong> "
+        f'<span>{escape(group["evidence"])}</span> <span class="quiet">{shares} · {where}</span>'
+    )
+    return _button(index, "clear", content)
+
+
+def warnings_html(warnings: Sequence[str]) -> str:
+    if not warnings:
+        return ""
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return (
+        f'<details class="warnings"><summary>{counted(len(warnings), "warning")} about the data '
+        f"and the fit</summary><ul>{items}</ul></details>"
+    )

@@ -1,0 +1,43 @@
+"""The report as one HTML page."""
+
+from collections.abc import Sequence
+from html import escape
+from string import Template
+
+import orjson
+
+from aca_service.models.training import Trained
+from aca_service.report import bundle
+from aca_service.report.findings import find
+from aca_service.report.opening import finding_html, warnings_html
+from aca_service.report.picture import picture
+from aca_service.report.ranking import RankedTable
+from aca_service.report.wording import percent, score_text
+from aca_service.tables.errors import counted
+
+
+def render_report(trained: Trained, *, title: str, warnings: Sequence[str] = ()) -> str:
+    """The page for a fit in memory. The estimator's own warnings are added to `warnings`."""
+    return render_page(RankedTable.of(trained), title, warnings)
+
+
+def render_page(table: RankedTable, title: str, warnings: Sequence[str]) -> str:
+    estimator = table.estimator
+    finding = find(table)
+    fit = (
+        f"{counted(len(estimator.variables_), 'variable')}, {estimator.depth} depth, "
+        f"false-alarm rate {percent(estimator.false_alarm_rate)}. A score is a row’s outlyingness "
+        f"divided by the threshold, {score_text(estimator.threshold_)}. Rows are counted from 0."
+    )
+    return Template(bundle.asset("page.html")).substitute(
+        policy=bundle.content_security_policy(),
+        title=escape(title),
+        finding=finding_html(finding.document),
+        warnings=warnings_html(list(dict.fromkeys([*warnings, *estimator.warnings_]))),
+        fit=escape(fit),
+        # With no "<" in it, no name can end the script element that holds it.
+        picture=orjson.dumps(picture(table, finding)).decode().replace("<", "\\u003c"),
+        styles=bundle.styles(),
+        plotly=bundle.plotly_script(),
+        script=bundle.report_script(),
+    )

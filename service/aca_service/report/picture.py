@@ -1,0 +1,110 @@
+"""The numbers that the page's scripts draw."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import numpy as np
+
+from aca_engine import ACA, Explanation
+from aca_service.datasets.rows import Rows
+from aca_service.report.contrast import Plane, principal_plane
+from aca_service.report.findings import Finding
+from aca_service.report.opening import group_letter
+from aca_service.report.ranking import RankedTable, Ranks
+from aca_service.scoring.results import Document, iso_time, results
+
+_CELLS_PER_ROW = 6
+_VARIABLES_PER_COMPONENT = 8
+_HEAT_ROWS = 24
+_HEAT_COLUMNS = 14
+_USUAL_RANGE = (0.01, 0.99)
+
+
+def picture(table: RankedTable, finding: Finding) -> Document:
+    estimator = table.estimator
+    ranks = table.ranks_to_draw(finding.members)
+    rows = table.read(ranks)
+    explanation = estimator.explain(rows.values)
+    weights = np.diff(ranks, append=table.n_rows).astype(np.float64)
+    plane = principal_plane(explanation.values, weights)
+    members = [np.flatnonzero(np.isin(ranks, group)) for group in finding.members]
+    points = _points(estimator, explanation, rows, plane)
+    for group, indices in enumerate(members):
+        for index in indices.tolist():
+            points[index]["group"] = group
+    normal = ~explanation.is_anomaly
+    usual = explanation.values[normal] if normal.any() else explanation.values
+    return {
+        "nRows": table.n_rows,
+        "nAnomalies": table.n_anomalies,
+        "variables": estimator.variables_,
+        "usualRanges": np.quantile(usual, _USUAL_RANGE, axis=0).T.tolist(),
+        "groups": [
+            {"letter": group_letter(index), "cause": group["cause"], "isClear": group["is_clear"]}
+            for index, group in enumerate(finding.document["groups"])
+        ],
+        "components": [_component(estimator, k) for k in range(len(estimator.components_))],
+        "plane": plane and {name: array.tolist() for name, array in asdict(plane).items()},
+        "points": points,
+        "heat": _heat(explanation, members) if members else None,
+    }
+
+
+def _points(
+    estimator: ACA, explanation: Explanation, rows: Rows, plane: Plane | None
+) -> list[Document]:
+    """A `Result` for each row, cut down to what is shown: thousands of them go in the page."""
+    columns = {name: column for column, name in enumerate(estimator.variables_)}
+    principal = plane.project(explanation.values).tolist() if plane else None
+    points = []
+    for i, result in enumerate(results(explanation, rows, estimator.variables_, _CELLS_PER_ROW)):
+        has_time = rows.times is not None and not np.isnat(rows.times[i])
+        optional = {
+            "time": has_time and rows.times is not None and iso_time(rows.times[i]),
+            "principal": principal and _rounded(principal[i], 5),
+            "sentence": result["explanation"],
+            "offBasis": result["off_basis"],
+            "filled": [columns[cell["variable"]] for cell in result["filled"]],
+        }
+        point = {
+            "id": result["id"],
+            "row": result["row"],
+            "score": result["score"],
+            "projection": _rounded(result["projection"], 5),
+            "cells": [
+                [columns[c["variable"]], round(c["share"], 3), c["value"], c["expected"]]
+                for c in result["contributions"]
+            ],
+        }
+        points.append(point | {name: value for name, value in optional.items() if value})
+    return points
+
+
+def _rounded(numbers: Iterable[float], digits: int) -> list[float]:
+    return [float(f"{number:.{digits}g}") for number in numbers]
+
+
+def _component(estimator: ACA, k: int) -> Document:
+    importance, loadings = estimator.importances_[k], estimator.components_[k]
+    leading = np.argsort(-importance, kind="stable")[:_VARIABLES_PER_COMPONENT].tolist()
+    return {
+        "variables": [[j, float(importance[j]), float(loadings[j])] for j in leading],
+        "trace": estimator.trace_[k].tolist(),
+    }
+
+
+def _heat(explanation: Explanation, members: list[Ranks]) -> Document:
+    """Each group's worst rows, with shares that are negative where a value is below expected."""
+    turns = np.concatenate([np.arange(len(group)) for group in members])
+    chosen = np.sort(np.argsort(turns, kind="stable")[:_HEAT_ROWS])
+    points = np.concatenate(members)[chosen]
+    shares = explanation.contributions[points]
+    columns = np.argsort(-shares.sum(axis=0), kind="stable")[:_HEAT_COLUMNS]
+    # In the order of the rows that they explain, each group's variables form a block.
+    columns = columns[np.argsort(shares[:, columns].argmax(axis=0), kind="stable")]
+    signed = shares * np.sign(explanation.values[points] - explanation.expected[points])
+    return {
+        "points": points.tolist(),
+        "columns": columns.tolist(),
+        "shares": signed[:, columns].round(3).tolist(),
+    }

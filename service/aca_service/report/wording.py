@@ -1,0 +1,85 @@
+"""The finding's sentences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aca_service.report.evidence import FAR_SCORE, Burst, Evidence
+from aca_service.scoring.results import Document, iso_time
+from aca_service.tables.errors import counted
+
+_GROUPS_IN_HEADLINE = 3
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+
+
+def score_text(score: float) -> str:
+    return f"{score:,.0f}" if 100 <= score < 1e9 else f"{score:.3g}"
+
+
+def headline(n_rows: int, n_anomalies: int, groups: Sequence[Document]) -> str:
+    if not n_anomalies:
+        return f"None of the {n_rows:,} rows is an anomaly."
+    count = f"{n_anomalies:,} of {n_rows:,} rows"
+    clear = [group for group in groups if group["is_clear"]]
+    if not clear:
+        flagged = "is flagged, but only just" if n_anomalies == 1 else "are flagged, but only just"
+        return f"No group stands out. {count} {flagged}, as happens in clean data too."
+    named = [
+        f"{group['cause']} ({counted(group['n_rows'], 'row')})"
+        for group in clear[:_GROUPS_IN_HEADLINE]
+    ]
+    if len(clear) > len(named):
+        named.append(f"{len(clear) - len(named)} more")
+    are = "is an anomaly" if n_anomalies == 1 else "are anomalies"
+    stand = "One group stands" if len(clear) == 1 else f"{len(clear)} groups stand"
+    return f"{count} {are}. {stand} out: {'; '.join(named)}."
+
+
+def chance_note(rate: float, by_chance: float, groups: Sequence[Document]) -> str:
+    """How many of the anomalies to put down to the threshold itself."""
+    expected = f"about {counted(round(by_chance), 'row')}" if by_chance >= 1 else "the odd row"
+    note = (
+        f"A false-alarm rate of {percent(rate)} flags {expected} even in a clean table this size."
+    )
+    if borderline := sum(group["n_rows"] for group in groups if not group["is_clear"]):
+        note += f" That may account for the {counted(borderline, 'borderline row')}."
+    return note
+
+
+def evidence_text(evidence: Evidence, n_rows: int, max_score: float) -> str:
+    worst = score_text(max_score)
+    if not evidence.is_clear:
+        return f"Close to the threshold (top score {worst}), as false alarms are."
+    if not evidence.n_far:
+        reasons = [f"the top score is {worst}"]
+    elif n_rows == 1:
+        reasons = [f"it scores {worst}"]
+    else:
+        some = "all" if evidence.n_far == n_rows else f"{evidence.n_far:,}"
+        verb = "scores" if evidence.n_far == 1 else "score"
+        reasons = [f"{some} {verb} {FAR_SCORE} or more (top score {worst})"]
+    if evidence.burst:
+        reasons.append(_burst_text(evidence.burst, n_rows))
+    elif evidence.outnumbers_chance:
+        reasons.append("there are too many to be false alarms")
+    text = "; ".join(reasons)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _burst_text(burst: Burst, n_rows: int) -> str:
+    some = "all" if burst.n_rows == n_rows else f"{burst.n_rows:,}"
+    (first_day, first), (last_day, last) = _day_and_time(burst.start), _day_and_time(burst.end)
+    end = last if last_day == first_day else f"{last_day} {last}"
+    return f"{some} come in one burst, {first_day} {first} to {end} UTC"
+
+
+def _day_and_time(time: np.datetime64) -> tuple[str, str]:
+    day, _, clock = iso_time(time).removesuffix("Z").partition("T")
+    return day, clock.removesuffix(":00")
