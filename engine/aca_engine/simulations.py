@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
+
+from aca_engine.arrays import Flags, Floats, unit
 
 __all__ = ["SETTINGS", "Simulation", "simulate"]
 
-_Floats = NDArray[np.float64]
 # Normal rows, and their population scatter matrix where the distribution is elliptical.
-_Draw = tuple[_Floats, _Floats | None]
+_Draw = tuple[Floats, Floats | None]
 
 _CONDITION_NUMBER = 100.0
 _SKEWNESS = 10.0
@@ -38,10 +38,10 @@ class Simulation:
         (section 4.1). None for EXP and MV-Sk, which are not elliptical.
     """
 
-    X: _Floats
-    labels: NDArray[np.bool_]
-    anomaly_center: _Floats
-    ideal_direction: _Floats | None
+    X: Floats
+    labels: Flags
+    anomaly_center: Floats
+    ideal_direction: Floats | None
 
 
 def simulate(
@@ -94,15 +94,16 @@ def simulate(
     center = _hiding_place(normal)
     anomalies = rng.normal(center, math.sqrt(_CLUSTER_VARIANCE), size=(n_anomalies, d))
     order = rng.permutation(n)
+    ideal = None if scatter is None else unit(np.linalg.solve(scatter, center).astype(float))
     return Simulation(
         X=np.vstack([normal, anomalies])[order],
         labels=order >= n_normal,
         anomaly_center=center,
-        ideal_direction=None if scatter is None else _unit(np.linalg.solve(scatter, center)),
+        ideal_direction=ideal,
     )
 
 
-def _hiding_place(normal: _Floats) -> _Floats:
+def _hiding_place(normal: Floats) -> Floats:
     mean = normal.mean(axis=0)
     variances, axes = np.linalg.eigh(np.cov(normal, rowvar=False))
     mahalanobis = np.linalg.norm((normal - mean) @ axes / np.sqrt(variances), axis=1)
@@ -113,17 +114,13 @@ def _hiding_place(normal: _Floats) -> _Floats:
     return np.asarray(mean + distance * last_axis)
 
 
-def _unit(vectors: NDArray[np.floating]) -> _Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
-
-
-def _a09_matrix(d: int) -> _Floats:
+def _a09_matrix(d: int) -> Floats:
     # The paper's formula says 0.9; its printed matrix and components alternate in sign.
     index = np.arange(d)
     return np.asarray((-0.9) ** np.abs(index[:, None] - index))
 
 
-def _ill_conditioned_matrix(rng: np.random.Generator, d: int) -> _Floats:
+def _ill_conditioned_matrix(rng: np.random.Generator, d: int) -> Floats:
     """A random correlation matrix, built after Agostinelli et al. (2015), whom the paper cites."""
     spectrum = np.r_[1.0, np.sort(rng.uniform(1, _CONDITION_NUMBER, d - 2)), _CONDITION_NUMBER]
     axes = stats.ortho_group.rvs(d, random_state=rng)
@@ -132,7 +129,7 @@ def _ill_conditioned_matrix(rng: np.random.Generator, d: int) -> _Floats:
     for _ in range(10_000):
         covariance = (axes * spectrum) @ axes.T
         spread = np.sqrt(np.diag(covariance))
-        correlation: _Floats = covariance / np.outer(spread, spread)
+        correlation: Floats = covariance / np.outer(spread, spread)
         spectrum, axes = np.linalg.eigh(correlation)
         ceiling = _CONDITION_NUMBER * spectrum[0]
         if math.isclose(spectrum[-1], ceiling, rel_tol=1e-6):
@@ -141,13 +138,13 @@ def _ill_conditioned_matrix(rng: np.random.Generator, d: int) -> _Floats:
     raise RuntimeError("No correlation matrix was found; try another random_state.")
 
 
-def _gaussian(rng: np.random.Generator, n: int, scatter: _Floats) -> _Draw:
+def _gaussian(rng: np.random.Generator, n: int, scatter: Floats) -> _Draw:
     return rng.standard_normal((n, len(scatter))) @ np.linalg.cholesky(scatter).T, scatter
 
 
 def _elliptical(rng: np.random.Generator, n: int, d: int, *, degrees: int) -> _Draw:
     # As the paper defines it, the radius is a univariate t: this is not the multivariate t.
-    spherical = _unit(rng.standard_normal((n, d))) * rng.standard_t(degrees, (n, 1))
+    spherical = unit(rng.standard_normal((n, d))) * rng.standard_t(degrees, (n, 1))
     scatter = _a09_matrix(d)
     return spherical @ np.linalg.cholesky(scatter).T, scatter
 
