@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from aca_service.tables.dates import looks_like_time
 from aca_service.tables.errors import cell_error, counted, quote
+from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import Cells, as_strings
-from aca_service.tables.numerals import GAP_WORDS, Numerals, read_numerals
+from aca_service.tables.numerals import Numerals, read_numerals
 from aca_service.tables.times import holds_numeric_times
 
 Kind = Literal["number", "timestamp", "text", "index", "empty"]
@@ -86,4 +87,6 @@ class Column:
         rows = np.flatnonzero(self.numerals.is_word)
         word = self.numerals.text[rows[0]].as_py()
         others = f" (the column has {counted(len(rows), 'such cell')})" if len(rows) > 1 else ""
+        if rows[0] == 0 and len(rows) == 1:
+            remedy += " If that row is the header, set the `skip_rows` or `header` option."
         raise cell_error(rows[0], self.name, f"{quote(word)} is not a number{others}. {remedy}")

@@ -41,7 +41,7 @@ _CLOCK = re.compile(
     r"(?:\sat\s|[t\s_:-])(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?\s?(?:(?P<half>[ap])\.?m\.?)?"
     r"\s?(?P<zone>[a-z]{1,4})?\s?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
-    r"(?P<year>\s\d{4})?(?:\sutc)?$"
+    r"(?P<year>\s\d{4})?(?:\s[a-z]{3,4})?$"
 )
 _NOISE = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s|(?<=\d)(?:st|nd|rd|th)\b")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年]\s?(\d\d?)[-/.月]\s?(\d\d?)日?|(\d{4})-(\d\d)")

@@ -1,4 +1,4 @@
-"""Apply the policy for gaps: impute, drop or reject."""
+"""What counts as a gap, and the policy for gaps: impute, drop or reject."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,13 @@ from numpy.typing import NDArray
 
 from aca_service.tables.errors import TableError, cell_error, counted, join_some, quote
 from aca_service.tables.options import GapPolicy
+
+GAP_WORDS = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n"}
+    | {"-", "--", "—", "–", "?", "."}
+    | {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
+    | {"#n/a", "#na", "#div/0!", "#num!", "#value!", "#null!", "#ref!"}
+)
 
 
 def apply_gap_policy(

@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from aca_service.tables.gaps import GAP_WORDS
+
 TextCells: TypeAlias = pa.ChunkedArray
 """Strings without nulls."""
 Cells: TypeAlias = NDArray[Any] | TextCells
@@ -58,6 +60,10 @@ def cells_from_objects(objects: Sequence[Any]) -> Cells:
     types = set(map(type, objects))
     if types == {str}:
         return text_cells(objects)
+    if types & {float, int} and types - _NUMBER_TYPES == {str}:
+        strings = {item for item in objects if type(item) is str}
+        if all(text.lower() in GAP_WORDS for text in strings):
+            return cells_from_objects([None if item in strings else item for item in objects])
     if types <= _NUMBER_TYPES:
         try:
             # Integers stay exact, because they may be ids.

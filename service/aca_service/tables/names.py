@@ -71,5 +71,5 @@ class Names:
         raise TableError(
             f"The table is missing {quote_some(missing)}, {role}.{hint} "
             f"Its columns are {quote_some(self.names)}.",
-            column=missing[0][:MAX_NAME_LENGTH].encode(errors="replace").decode(),
+            column=missing[0][:MAX_NAME_LENGTH] if missing[0].isprintable() else None,
         )

@@ -1,4 +1,4 @@
-"""Numbers as people write them, and the words that stand for a gap."""
+"""Numbers as people write them."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,14 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import TextCells, as_mask, matching
 
-GAP_WORDS = frozenset(
-    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n"}
-    | {"-", "--", "—", "–", "?", "."}
-    | {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
-    | {"#n/a", "#na", "#div/0!", "#num!", "#value!", "#null!", "#ref!"}
-)
 _TRUE_WORDS = ("true", "wahr", "vrai", "verdadero")
 _FALSE_WORDS = ("false", "falsch", "faux", "falso")
 

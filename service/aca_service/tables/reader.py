@@ -34,7 +34,10 @@ _UNREAD_SIGNATURES = {
     _GZIP: "gzipped twice",
 }
 # A header such as "[time],[cpu]" also starts with a bracket.
-_JSON_START = re.compile(rb'\s*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|true|false|NaN|Infinity|\Z))')
+# JSON under a comment is invalid, but is told so sooner than read as CSV.
+_JSON_START = re.compile(
+    rb'\s*+(?:(?://|#|/\*).*+\s*+)*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|true|false|NaN|Infinity|\Z))'
+)
 
 
 def is_packed(head: bytes) -> bool:

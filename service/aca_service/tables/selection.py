@@ -11,8 +11,9 @@ from aca_service.tables.grid import Grid
 from aca_service.tables.names import Names, fold
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.table import Reason, SetAside
+from aca_service.tables.times import holds_numeric_times
 
-_COUNTER_NAMES = {"id", "index", "idx", "row", "no", "nr", "#"}
+_ROW_NUMBER_NAMES = {"id", "index", "idx", "row", "no", "nr", "#"}
 
 
 @dataclass
@@ -38,7 +39,7 @@ def select_columns(grid: Grid, options: ReadOptions, expected: Sequence[str] | N
         variables = _chosen_variables(names, columns, options.variables)
     else:
         variables = [column for column in unlabelled if column.kind == "number"]
-        warnings += _counter_warnings(variables)
+        warnings += _label_warnings(variables)
 
     modelled = set(variables)
     others = [column for column in columns if column not in modelled]
@@ -110,7 +111,9 @@ def _match_by_position(
 ) -> list[Column]:
     numeric = [column for column in unlabelled if column.kind in ("number", "empty")]
     places = [names.find(name) for name in expected]
-    for fitting in (unlabelled, numeric):
+    # A separator at the end of each line makes one empty column too many.
+    trimmed = numeric[:-1] if numeric and numeric[-1].kind == "empty" else numeric
+    for fitting in (unlabelled, numeric, trimmed):
         if len(fitting) == len(expected):
             if [column.name for column in fitting] != list(expected):
                 warnings.append(
@@ -158,10 +161,20 @@ def _upload_warnings(others: list[Column], set_aside: list[SetAside]) -> list[st
     return warnings
 
 
-def _counter_warnings(variables: list[Column]) -> list[str]:
+def _label_warnings(variables: list[Column]) -> list[str]:
+    """A first column that only ever rises may be a label, but it may as well be a counter."""
+    if not variables or len(values := variables[0].values) < 3:
+        return []
+    name = variables[0].name
+    if not (values[1:] > values[:-1]).all():
+        return []
+    if fold(name) in _ROW_NUMBER_NAMES:
+        likeness, option = "a row number", "id_column"
+    elif holds_numeric_times("timestamp", values):
+        likeness, option = "a time", "time_column"
+    else:
+        return []
     return [
-        f"Column {quote(column.name)} looks like a row number but is modelled. Name it in the "
-        "`id_column` option to label the rows with it instead."
-        for column in variables
-        if fold(column.name) in _COUNTER_NAMES and (column.values[1:] > column.values[:-1]).all()
+        f"Column {quote(name)} looks like {likeness} but is modelled. Name it in the `{option}` "
+        "option to label the rows with it instead."
     ]

@@ -16,9 +16,10 @@ import orjson
 from aca_service.tables.columns import PANDAS_INDEX_NAME
 from aca_service.tables.dates import iso_milliseconds, looks_like_time
 from aca_service.tables.errors import TableError
+from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import MAX_ID_LENGTH, Names
-from aca_service.tables.numerals import GAP_WORDS, looks_like_number
+from aca_service.tables.numerals import looks_like_number
 from aca_service.tables.table import SetAside, Table
 from aca_service.tables.times import is_time_name
 

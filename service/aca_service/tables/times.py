@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aca_service.tables.dates import date_readings, iso_milliseconds, split_clock
 from aca_service.tables.errors import counted, quote
-from aca_service.tables.numerals import GAP_WORDS
+from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.options import DateOrder
 
 _NOT_A_TIME = np.iinfo(np.int64).min
@@ -20,12 +20,12 @@ _SPREADSHEET_DAY_OF_1970 = 25_569
 _EPOCH_UNITS = (1e3, 1.0, 1e-3, 1e-6)
 _TIME_NAME = re.compile(
     r"[_@]*(?:(?:unix|epoch|event|utc)[ _]?)?"
-    r"(?:time[ _]?stamp|date[ _]?time|date|time|ts|t|epoch|unix)"
+    r"(?:time[ _]?stamp|date[ _]?time|date|day|when|time|ts|t|epoch|unix)"
     r"(?:[ _]?\(?(?:s|sec|seconds|ms|millis|us|ns|utc|unix|epoch)\)?)?"
     r"|.+_(?:at|ts|timestamp|date)",
     re.IGNORECASE,
 )
-_DATE_NAME = re.compile("date|stamp", re.IGNORECASE)
+_DATE_NAME = re.compile("date|day|when|stamp", re.IGNORECASE)
 
 
 def is_time_name(name: str) -> bool:

@@ -16,6 +16,7 @@ _BYTE_ORDER_MARKS = (
 )
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
+_CODE_FENCE = re.compile(rb"```\w*\r?\n")
 _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -31,11 +32,13 @@ def to_utf8(body: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
                 "The body is binary data in no known format. Send CSV, TSV, JSON, JSON Lines, "
                 "Parquet, xlsx or npy, plain or gzipped; if it is text, set the `encoding` option."
             )
-        encoding = _guess_code_page(body)
-        warnings.append(
-            f"The file is not UTF-8 and was read as {encoding}. If names or ids look wrong, set "
-            "the `encoding` option."
-        )
+        if _is_mostly_utf8(body):
+            body = b"".join(text.encode() for text in _decode(body, "utf-8", "replace"))
+            guess = "has bytes that are not UTF-8, which were read as \ufffd"
+        else:
+            encoding = _guess_code_page(body)
+            guess = f"is not UTF-8 and was read as {encoding}"
+        warnings.append(f"The file {guess}. If names or ids look wrong, set the `encoding` option.")
     if encoding is not None:
         try:
             body = b"".join(text.encode() for text in _decode(body, encoding))
@@ -46,6 +49,9 @@ def to_utf8(body: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             ) from error
     # A file that is saved again by a careless program gets a second mark.
     body = body.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
+    # Text that is pasted from Markdown may bring its code fence along.
+    if fence := _CODE_FENCE.match(body):
+        body = body[fence.end() :].rstrip().removesuffix(b"```")
     # Old programs end a file with Ctrl-Z, and loggers leave unwritten space as NULs.
     return body.rstrip(b"\x1a\0"), warnings
 
@@ -78,8 +84,8 @@ def _unmarked_wide_encoding(body: bytes) -> str | None:
     return patterns.get(zeros)
 
 
-def _decode(body: bytes, encoding: str) -> Iterator[str]:
-    decoder = codecs.getincrementaldecoder(encoding)()
+def _decode(body: bytes, encoding: str, errors: str = "strict") -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
     for start in range(0, len(body), _BLOCK_BYTES):
         end = start + _BLOCK_BYTES
         yield decoder.decode(body[start:end], final=end >= len(body))
@@ -87,6 +93,12 @@ def _decode(body: bytes, encoding: str) -> Iterator[str]:
 
 def _is_utf8(body: bytes) -> bool:
     return body.isascii() or _decodes(body, "utf-8")
+
+
+def _is_mostly_utf8(body: bytes) -> bool:
+    text = body[:_SAMPLE_BYTES].decode(errors="replace")
+    n_foreign = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 4 * text.count("\ufffd") < n_foreign
 
 
 def _decodes(body: bytes, encoding: str) -> bool:
@@ -100,12 +112,15 @@ def _decodes(body: bytes, encoding: str) -> bool:
 
 def _guess_code_page(body: bytes) -> str:
     # Western text has lone accents, on which detectors go wrong; other scripts come in runs.
-    runs = re.findall(rb"[\x80-\xff]+", body[:_SAMPLE_BYTES])
+    first = re.search(rb"[\x80-\xff]", body)
+    start = first.start() if first else 0
+    sample = body[start : start + _SAMPLE_BYTES]
+    runs = re.findall(rb"[\x80-\xff]+", sample)
     candidates = ["cp1252"]
     if 2 * sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)):
         from charset_normalizer import from_bytes  # Slow to import, and rarely needed.
 
-        words = re.findall(rb"[\x80-\xff][\x40-\xff]*", body[:_SAMPLE_BYTES])
+        words = re.findall(rb"[\x80-\xff][\x40-\xff]*", sample)
         matches = from_bytes(b" ".join(dict.fromkeys(words)), cp_isolation=_OTHER_SCRIPTS)
         candidates[:0] = [match.encoding for match in matches]
     return next((name for name in candidates if _decodes(body, name)), "latin-1")

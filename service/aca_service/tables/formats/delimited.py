@@ -13,10 +13,11 @@ from pyarrow import csv
 from aca_service.tables.columns import Column
 from aca_service.tables.errors import TableError, cell_error, counted, quote
 from aca_service.tables.formats.dialect import Dialect, detect_dialect, respace
+from aca_service.tables.formats.totals import drop_total_row
+from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import Cells, Grid, as_mask, matching
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
-from aca_service.tables.numerals import GAP_WORDS
 from aca_service.tables.options import ReadOptions
 
 _SAMPLE_BYTES = 1 << 18
@@ -49,8 +50,7 @@ def read_delimited(
         grid.warnings.append(f"Skipped {counted(parser.n_comments, 'line')} starting with #.")
     if b'"' in text:
         _check_quotes(grid, text, dialect)
-    if grid.names is None and grid.n_rows and _ends_with_separator(grid):
-        grid.columns.pop()
+    drop_total_row(grid)
     return grid
 
 
@@ -178,13 +178,6 @@ def _blank_rows(columns: list[Cells], is_blank: Any) -> Any:
 def _without_blank_rows(columns: list[Any]) -> list[Cells]:
     is_blank = _blank_rows(columns, np.ones(len(columns[0]), np.bool_))
     return [cells.filter(~is_blank) for cells in columns] if is_blank.any() else columns
-
-
-def _ends_with_separator(grid: Grid) -> bool:
-    """One row can't show this: its last cell may be a dead sensor."""
-    last = grid.columns[-1]
-    is_text = not isinstance(last, np.ndarray)
-    return is_text and grid.n_rows > 1 and bool(as_mask(pc.equal(last, "")).all())
 
 
 def _check_quotes(grid: Grid, text: bytes, dialect: Dialect) -> None:

@@ -119,7 +119,8 @@ def _parse_lines(
 ) -> tuple[list[list[str]], list[int]]:
     """The rows, and how many lines come before each row and after the last."""
     if splitter:
-        lines = [b"\t".join(splitter(line.removeprefix(b"# "))) + b"\n" for line in lines]
+        lines = [b"\t".join(splitter(line)) + b"\n" for line in lines]
+        lines = [b"# " + line[2:] if line.startswith(b"#\t") else line for line in lines]
     reader = csv.reader(map(bytes.decode, lines), delimiter=separator, skipinitialspace=True)
     rows: list[list[str]] = []
     ends = [0]

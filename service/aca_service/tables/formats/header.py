@@ -8,8 +8,9 @@ from typing import Literal
 
 from aca_service.tables.dates import looks_like_time
 from aca_service.tables.errors import counted, quote
+from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.names import fold
-from aca_service.tables.numerals import GAP_WORDS, looks_like_number
+from aca_service.tables.numerals import looks_like_number
 
 SAMPLED_ROWS = 200
 _JUDGED_ROWS = 12
@@ -109,7 +110,7 @@ def _kinds_at(row: Row, places: Sequence[int]) -> Counter[CellKind]:
 
 
 def _is_data(row: Row, value_places: Sequence[int], width: int) -> bool:
-    if row[0].startswith("#") and not any(map(str.strip, row[1:])):
+    if row[0].startswith("# ") or (row[0].startswith("#") and count_filled(row) == 1):
         return False
     kinds = _kinds_at(row, value_places)
     n_values = kinds["number"] + kinds["time"]
@@ -132,14 +133,14 @@ def _could_be_header(row: Row, value_places: Sequence[int], width: int) -> bool:
     return True
 
 
-def _header_rank(rows: Sequence[Row], place: int, width: int) -> tuple[bool, bool, int, bool]:
+def _header_rank(rows: Sequence[Row], place: int, width: int) -> tuple[int, ...]:
     """Of equals the first wins, so that a row of words below the header is reported, not lost."""
     row = rows[place]
     is_comment = row[0].startswith("# ")
     stands_alone = place + 1 < len(rows) and count_filled(rows[place + 1]) == 0
     # The index column's name is empty, which must not rank the header below a full row of words.
     n_names = count_filled(row) + (not row[0].strip())
-    return len(row) == width, not is_comment, n_names, not stands_alone
+    return len(row) == width, not is_comment, n_names, not stands_alone, place * is_comment
 
 
 def _is_numbered_header(rows: Sequence[Row]) -> bool:

@@ -68,8 +68,10 @@ def outline_json(text: bytes, limits: TableLimits) -> list[Spans] | None:
             counts[level] += len(starts[level][-1])
         if counts[0] > 1:
             n_levels = 1  # JSON Lines
-        if counts[n_levels - 1] > limits.max_rows or max(counts[:2]) > 64 * limits.max_rows:
-            limits.check_shape(limits.max_rows + 1, 1)
+        # The deepest level holds the rows; an envelope has a few other members.
+        limits.check_shape(
+            max(counts[n_levels - 1], max(counts[:n_levels]) - limits.max_columns), 0
+        )
     if depth or not counts[0]:
         return None
     return [Spans(np.concatenate(starts[n]), np.concatenate(ends[n])) for n in range(n_levels)]

@@ -8,6 +8,7 @@ import orjson
 from pydantic_core import from_json
 
 from aca_service.tables.errors import TableError, quote
+from aca_service.tables.names import MAX_NAME_LENGTH
 
 
 class JsonSyntaxError(Exception):
@@ -44,7 +45,7 @@ def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> None:
         if count > 1:
             raise TableError(
                 f"A JSON object has the duplicate name {quote(name)}. Rename or remove one.",
-                column=name,
+                column=name[:MAX_NAME_LENGTH] if name.isprintable() else None,
             )
 
 

@@ -11,7 +11,9 @@ from aca_service.tables.limits import TableLimits
 
 
 class RowCollector:
-    def __init__(self, columns: list[str] | None, limits: TableLimits) -> None:
+    def __init__(self, columns: list[str] | None, n_announced: int, limits: TableLimits) -> None:
+        """With the number of rows to come, the first batch shows whether the whole will fit."""
+        self._n_announced = n_announced
         self._columns = columns
         self._limits = limits
         self._parts: dict[str | int, list[Cells]] = {}
@@ -44,7 +46,7 @@ class RowCollector:
             width, source = len(self._parts) if self._n_rows else len(rows[0]), "the first row"
         else:
             width, source = len(self._columns), '"columns"'
-        self._limits.check_shape(self._n_rows + len(rows), width)
+        self._limits.check_shape(self._n_announced, width)
         if set(map(len, rows)) != {width}:
             place = next(p for p, row in enumerate(rows) if len(row) != width)
             raise self._row_error(
@@ -57,7 +59,7 @@ class RowCollector:
 
     def _add_records(self, records: list[dict[str, Any]]) -> None:
         keys = dict.fromkeys(chain(self._parts, chain.from_iterable(records)))
-        self._limits.check_shape(self._n_rows + len(records), len(keys))
+        self._limits.check_shape(self._n_announced, len(keys))
         for key in map(str, keys):
             if key not in self._parts:
                 self._parts[key] = [np.full(self._n_rows, np.nan)] if self._n_rows else []

@@ -43,7 +43,7 @@ def read_json(text: bytes, options: ReadOptions, limits: TableLimits) -> tuple[G
     else:
         envelope, batches = _open_object(text, levels, limits)
 
-    collector = RowCollector(_column_names(envelope), limits)
+    collector = RowCollector(_column_names(envelope), len(levels[-1]), limits)
     for rows in batches:
         collector.add(rows)
     grid = collector.to_grid()
@@ -82,7 +82,7 @@ def _open_object(
         offset = error.offset + (end - start - 2 if error.offset > start else 0)
         raise _invalid_json_error(text, str(error), offset) from None
     keys = [key for key in _ROW_KEYS if isinstance(envelope.get(key), list)]
-    if len(keys) != 1:
+    if len(keys) != 1 or envelope[keys[0]]:
         raise TableError(f'The JSON must have one list of "rows" or "records". {_SHAPES}')
     del envelope[keys[0]]
     return envelope, _array_batches(text, start, end, levels[2].within(start, end), limits)

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-import openpyxl
+import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
 from aca_service.tables.errors import (
     TableError,
@@ -18,6 +18,7 @@ from aca_service.tables.errors import (
     quote_some,
 )
 from aca_service.tables.formats.header import SAMPLED_ROWS, cell_kind, find_heading
+from aca_service.tables.formats.totals import drop_total_row
 from aca_service.tables.grid import Cells, Grid, cells_from_objects, join_cells, spell
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
@@ -97,10 +98,10 @@ def _holds_numbers(sheet: Any, limits: TableLimits) -> bool:
 def _rows(sheet: Any, limits: TableLimits) -> Iterator[Row]:
     """Each row up to its last filled cell."""
     sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut rows off.
-    n_cells = 0
+    n_cells, most_cells = 0, 2 * limits.max_cells + (1 << 16)
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         n_cells += len(row)
-        if number > _LAST_SHEET_ROW or n_cells > 2 * limits.max_cells + (1 << 16):
+        if number > _LAST_SHEET_ROW or n_cells > most_cells:
             raise TableTooLargeError(
                 f"The sheet's used range is past the limit at row {number:,}. Delete the rows and "
                 "columns outside the table."
@@ -108,7 +109,8 @@ def _rows(sheet: Any, limits: TableLimits) -> Iterator[Row]:
         width = len(row)
         while width and (row[width - 1] is None or not str(row[width - 1]).strip()):
             width -= 1
-        limits.check_shape(0, width)
+        if width:
+            limits.check_shape(0, width)
         yield row[:width]
 
 
@@ -130,7 +132,9 @@ def _read_sheet(
     if heading.header_row is not None:
         names = [""] * margin + sample[heading.header_row]
         names += [""] * (len(columns) - len(names))
-    return Grid(columns, names, heading.warnings)
+    grid = Grid(columns, names, heading.warnings)
+    drop_total_row(grid)
+    return grid
 
 
 def _collect_columns(rows: Iterable[Row], width: int, limits: TableLimits) -> list[Cells]:
