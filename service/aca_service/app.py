@@ -20,7 +20,9 @@ from aca_service.models.endpoints import router as models
 from aca_service.monitors.endpoints import router as monitors
 from aca_service.operations.endpoints import router as operations
 from aca_service.operations.metrics import Metrics
+from aca_service.report.endpoints import router as report
 from aca_service.scoring.endpoints import router as scoring
+from aca_service.ui.endpoints import router as ui
 from aca_service.web.gate import Gate
 from aca_service.web.openapi import add_documentation
 from aca_service.web.problems import problem_response
@@ -28,7 +30,7 @@ from aca_service.web.state import ApiState
 from aca_service.workers.sweep import sweeping
 
 # Routes are tried in this order, so the most called come first.
-_ROUTERS = (operations, scoring, datasets, models, jobs, monitors, examples)
+_ROUTERS = (operations, scoring, datasets, models, jobs, monitors, report, examples, ui)
 
 
 def create_app(backend: Backend) -> FastAPI:

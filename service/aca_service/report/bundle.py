@@ -6,13 +6,13 @@ import re
 from functools import cache
 from importlib.resources import files
 
-_ASSETS = files("aca_service.report") / "assets"
+ASSETS = files("aca_service.report") / "assets"
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 _STYLES = ("base.css", "report.css", "tables.css")
 
 
 def asset(name: str) -> str:
-    return (_ASSETS / name).read_text(encoding="utf-8")
+    return (ASSETS / name).read_text(encoding="utf-8")
 
 
 def styles() -> str:

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aca_service.datasets.rows import Rows
 
-FAR_SCORE = 2
-"""At a 1% rate, not one in a million Gaussian rows gets this far, whatever the table's width."""
-
+_LEAST_FAR_SCORE = 2.0
+_FAR_ROWS_BY_CHANCE = 0.01
 # Rows this close together in the table belong to one burst.
 _BURST_STEP = 3
 _SHORTEST_BURST = 5
@@ -29,8 +29,10 @@ class Burst:
 
 @dataclass(frozen=True)
 class Evidence:
+    far_score: float
+    """A score that false alarms are unlikely to reach."""
     n_far: int
-    """The rows that score `FAR_SCORE` or more."""
+    """The rows that reach it."""
     outnumbers_chance: bool
     """Whether the group alone is larger than all the false alarms could be."""
     burst: Burst | None
@@ -41,13 +43,22 @@ class Evidence:
         return self.n_far > 0 or self.outnumbers_chance or self.burst is not None
 
 
-def weigh(members: Rows, scores: NDArray[np.float64], n_rows: int, by_chance: float) -> Evidence:
-    """The evidence for a group, in a table where `by_chance` false alarms are expected."""
+def weigh(members: Rows, scores: NDArray[np.float64], n_rows: int, rate: float) -> Evidence:
+    """The evidence for a group, in a table of `n_rows` with this false-alarm rate."""
+    by_chance, far_score = rate * n_rows, _far_score(n_rows, rate)
     return Evidence(
-        int(np.count_nonzero(scores >= FAR_SCORE)),
+        far_score,
+        int(np.count_nonzero(scores >= far_score)),
         len(members) > by_chance + _DEVIATIONS_OF_CHANCE * math.sqrt(by_chance + 1),
         _longest_burst(members, n_rows),
     )
+
+
+def _far_score(n_rows: int, rate: float) -> float:
+    """What one clean Gaussian column in a hundred would reach. More columns reach less."""
+    quantile = NormalDist().inv_cdf
+    ratio = quantile(_FAR_ROWS_BY_CHANCE / n_rows / 2) / quantile(max(rate / 2, 1e-300))
+    return max(_LEAST_FAR_SCORE, round(ratio, 1))
 
 
 def _longest_burst(members: Rows, n_rows: int) -> Burst | None:
@@ -58,8 +69,9 @@ def _longest_burst(members: Rows, n_rows: int) -> Burst | None:
     times = members.times[max(np.split(order, breaks), key=len)]
     times = times[~np.isnat(times)]
     goes_on = 1 - (1 - len(members) / n_rows) ** _BURST_STEP
-    if len(times) < _SHORTEST_BURST:
-        return None
-    if len(members) * goes_on ** (len(times) - 1) > _BURSTS_BY_CHANCE:
+    if (
+        len(times) < _SHORTEST_BURST
+        or len(members) * goes_on ** (len(times) - 1) > _BURSTS_BY_CHANCE
+    ):
         return None
     return Burst(len(times), times.min(), times.max())

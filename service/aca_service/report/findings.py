@@ -40,12 +40,11 @@ def findings(trained: Trained) -> Document:
 
 def find(table: RankedTable) -> Finding:
     rate = table.estimator.false_alarm_rate
-    by_chance = rate * table.n_rows
     ranks = table.ranks_to_group()
-    found = _described_groups(table, ranks, by_chance) if len(ranks) else []
+    found = _described_groups(table, ranks) if len(ranks) else []
     found.sort(key=lambda pair: not pair[0]["is_clear"])
     documents = [group for group, _ in found]
-    notes = [wording.chance_note(rate, by_chance, documents)] if found else []
+    notes = [wording.chance_note(rate, rate * table.n_rows, documents)] if found else []
     if len(ranks) < table.n_anomalies:
         notes.append(
             f"The groups and their counts rest on the {len(ranks):,} most abnormal of the "
@@ -61,15 +60,14 @@ def find(table: RankedTable) -> Finding:
     return Finding(document, [members for _, members in found])
 
 
-def _described_groups(
-    table: RankedTable, ranks: Ranks, by_chance: float
-) -> list[tuple[Document, Ranks]]:
+def _described_groups(table: RankedTable, ranks: Ranks) -> list[tuple[Document, Ranks]]:
+    rate = table.estimator.false_alarm_rate
     rows = table.read(ranks)
     explanation = table.estimator.explain(rows.values)
     found = []
     for group in groups(table.estimator, explanation, rows):
         members = np.flatnonzero(np.isin(rows.positions, group["rows"]))
-        evidence = weigh(rows.take(members), explanation.score[members], table.n_rows, by_chance)
+        evidence = weigh(rows.take(members), explanation.score[members], table.n_rows, rate)
         cause = _cause(explanation, members, table.estimator.variables_)
         why = wording.evidence_text(evidence, len(members), group["max_score"])
         group |= {
@@ -89,13 +87,14 @@ def _cause(explanation: Explanation, members: Ranks, variables: Sequence[str]) -
     blame, lean = shares.mean(axis=0), (shares * sides).mean(axis=0)
     leading = np.argsort(-blame, kind="stable")[:_MOST_NAMED]
     leading = leading[blame[leading] >= _WORTH_NAMING * blame[leading[0]]]
-    named = []
-    for column in leading.tolist():
-        side = "high" if lean[column] > 0 else "low"
-        is_one_sided = abs(lean[column]) >= _ONE_SIDED * blame[column]
-        named.append(f"{side if is_one_sided else 'unusual'} {variables[column]}")
+    one_sided = [j for j in leading.tolist() if abs(lean[j]) >= _ONE_SIDED * blame[j]]
+    if leading[0] not in one_sided and len(leading) > 1:
+        return "no common pattern"
+    # A variable that is as often above as below its expected value only takes part in a relation.
+    named = [f"{'high' if lean[j] > 0 else 'low'} {variables[j]}" for j in one_sided]
+    named = named or [f"high or low {variables[leading[0]]}"]
     if blame[leading].sum() < _SPEAKS_FOR_GROUP:
         return f"many variables off, led by {named[0]}"
-    if explanation.broken_relation[members].mean() > 0.5:
+    if len(variables) > 1 and explanation.broken_relation[members].mean() > 0.5:
         return f"{wording.listed(named)} given the other variables"
     return wording.listed(named)

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from html import escape
 from string import ascii_uppercase
 
-from aca_service.report.wording import percent
+from aca_service.report.wording import score_text
 from aca_service.scoring.results import Document
 from aca_service.tables.errors import counted
-
-_VARIABLES_ON_CARD = 3
-_LEAST_SHARE_ON_CARD = 0.03
 
 
 def group_letter(index: int) -> str:
@@ -17,13 +14,13 @@ def group_letter(index: int) -> str:
 
 
 def finding_html(finding: Document) -> str:
-    count, _, groups = finding["headline"].partition(". ")
+    # The cards take the place of the headline's list of groups.
+    first, stop, second = finding["headline"].partition(":")[0].partition(". ")
     numbered = list(enumerate(finding["groups"]))
     cards = [_card(index, group) for index, group in numbered if group["is_clear"]]
     chips = [_chip(index, group) for index, group in numbered if not group["is_clear"]]
     return (
-        f"<h1>{escape(count.removesuffix('.'))}</h1>"
-        f'<p class="lead">{escape(groups)}</p>'
+        f'<h1>{escape(first + stop)}<span class="lead">{escape(second)}{":" if cards else ""}</span></h1>'
         f'<div class="groups">{"".join(cards)}</div>'
         f'<div class="groups borderlines">{"".join(chips)}</div>'
         f'<p class="note">{escape(" ".join(finding["notes"]))}</p>'
@@ -38,21 +35,18 @@ def _button(index: int, kind: str, content: str) -> str:
 
 
 def _chip(index: int, group: Document) -> str:
-    size = f"{counted(group['n_rows'], 'borderline row')}, top score {group['max_score']:.2f}"
+    size = (
+        f"{counted(group['n_rows'], 'borderline row')}, top score {score_text(group['max_score'])}"
+    )
     content = f'{escape(group["cause"])} <span class="quiet">· {size}</span>'
     return _button(index, "borderline", content)
 
 
 def _card(index: int, group: Document) -> str:
-    shares = ", ".join(
-        f"{escape(entry['variable'])} {percent(entry['share'])}"
-        for place, entry in enumerate(group["variables"][:_VARIABLES_ON_CARD])
-        if not place or entry["share"] >= _LEAST_SHARE_ON_CARD
-    )
-    where = f"seen along AC{group['component']}" if group["component"] else "off the components"
+    where = f"On AC{group['component']}." if group["component"] else "Off the components."
     content = (
         f"<strong>{counted(group['n_rows'], 'row')}: {escape(group['cause'])}</strong> "
-        f'<span>{escape(group["evidence"])}</span> <span class="quiet">{shares} · {where}</span>'
+        f'<span>{escape(group["evidence"])} <span class="quiet">{where}</span></span>'
     )
     return _button(index, "clear", content)
 

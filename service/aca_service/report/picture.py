@@ -15,8 +15,11 @@ from aca_service.scoring.results import Document, iso_time, results
 
 _CELLS_PER_ROW = 6
 _VARIABLES_PER_COMPONENT = 8
-_HEAT_ROWS = 24
+_HEAT_ROWS = 20
+_FEWEST_HEAT_ROWS_OF_GROUP = 4
 _HEAT_COLUMNS = 14
+_FAINTEST_COLUMN = 0.05
+_SAME_COMPONENT = 0.8
 _USUAL_RANGE = (0.01, 0.99)
 
 
@@ -44,6 +47,7 @@ def picture(table: RankedTable, finding: Finding) -> Document:
             for index, group in enumerate(finding.document["groups"])
         ],
         "components": [_component(estimator, k) for k in range(len(estimator.components_))],
+        "repeatsItself": _repeats_itself(estimator),
         "plane": plane and {name: array.tolist() for name, array in asdict(plane).items()},
         "points": points,
         "heat": _heat(explanation, members) if members else None,
@@ -58,9 +62,10 @@ def _points(
     principal = plane.project(explanation.values).tolist() if plane else None
     points = []
     for i, result in enumerate(results(explanation, rows, estimator.variables_, _CELLS_PER_ROW)):
-        has_time = rows.times is not None and not np.isnat(rows.times[i])
         optional = {
-            "time": has_time and rows.times is not None and iso_time(rows.times[i]),
+            "time": rows.times is not None
+            and not np.isnat(rows.times[i])
+            and iso_time(rows.times[i]),
             "principal": principal and _rounded(principal[i], 5),
             "sentence": result["explanation"],
             "offBasis": result["off_basis"],
@@ -93,13 +98,20 @@ def _component(estimator: ACA, k: int) -> Document:
     }
 
 
+def _repeats_itself(estimator: ACA) -> bool:
+    """Whether AC1 and AC2 are orthogonal only thanks to a column in small units."""
+    shares = estimator.importances_[:2]
+    same_sides = abs(np.sign(estimator.components_[:2]).prod(axis=0) @ shares.min(axis=0))
+    return bool(len(shares) == 2 and not estimator.standardize and same_sides > _SAME_COMPONENT)
+
+
 def _heat(explanation: Explanation, members: list[Ranks]) -> Document:
     """Each group's worst rows, with shares that are negative where a value is below expected."""
-    turns = np.concatenate([np.arange(len(group)) for group in members])
-    chosen = np.sort(np.argsort(turns, kind="stable")[:_HEAT_ROWS])
-    points = np.concatenate(members)[chosen]
+    each = max(_FEWEST_HEAT_ROWS_OF_GROUP, _HEAT_ROWS // max(2, len(members)))
+    points = np.concatenate([group[:each] for group in members])
     shares = explanation.contributions[points]
     columns = np.argsort(-shares.sum(axis=0), kind="stable")[:_HEAT_COLUMNS]
+    columns = columns[shares[:, columns].max(axis=0) >= _FAINTEST_COLUMN * shares[:, columns].max()]
     # In the order of the rows that they explain, each group's variables form a block.
     columns = columns[np.argsort(shares[:, columns].argmax(axis=0), kind="stable")]
     signed = shares * np.sign(explanation.values[points] - explanation.expected[points])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aca_service.report.evidence import FAR_SCORE, Burst, Evidence
+from aca_service.report.evidence import Burst, Evidence
 from aca_service.scoring.results import Document, iso_time
 from aca_service.tables.errors import counted
 
@@ -20,7 +20,7 @@ def percent(share: float) -> str:
 
 
 def score_text(score: float) -> str:
-    return f"{score:,.0f}" if 100 <= score < 1e9 else f"{score:.3g}"
+    return f"{score:,.0f}" if 99.95 <= score < 1e9 else f"{score:#.3g}"
 
 
 def headline(n_rows: int, n_anomalies: int, groups: Sequence[Document]) -> str:
@@ -29,14 +29,14 @@ def headline(n_rows: int, n_anomalies: int, groups: Sequence[Document]) -> str:
     count = f"{n_anomalies:,} of {n_rows:,} rows"
     clear = [group for group in groups if group["is_clear"]]
     if not clear:
-        flagged = "is flagged, but only just" if n_anomalies == 1 else "are flagged, but only just"
-        return f"No group stands out. {count} {flagged}, as happens in clean data too."
+        verb = "is" if n_anomalies == 1 else "are"
+        return f"No group stands out. {count} {verb} just over the threshold."
     named = [
         f"{group['cause']} ({counted(group['n_rows'], 'row')})"
         for group in clear[:_GROUPS_IN_HEADLINE]
     ]
     if len(clear) > len(named):
-        named.append(f"{len(clear) - len(named)} more")
+        named.append(f"and {len(clear) - len(named)} more")
     are = "is an anomaly" if n_anomalies == 1 else "are anomalies"
     stand = "One group stands" if len(clear) == 1 else f"{len(clear)} groups stand"
     return f"{count} {are}. {stand} out: {'; '.join(named)}."
@@ -54,30 +54,23 @@ def chance_note(rate: float, by_chance: float, groups: Sequence[Document]) -> st
 
 
 def evidence_text(evidence: Evidence, n_rows: int, max_score: float) -> str:
-    worst = score_text(max_score)
+    scores = (
+        f"Score {score_text(max_score)}" if n_rows == 1 else f"Scores up to {score_text(max_score)}"
+    )
     if not evidence.is_clear:
-        return f"Close to the threshold (top score {worst}), as false alarms are."
-    if not evidence.n_far:
-        reasons = [f"the top score is {worst}"]
-    elif n_rows == 1:
-        reasons = [f"it scores {worst}"]
-    else:
+        return f"{scores}: close to the threshold, as false alarms are."
+    if evidence.n_far > 1:
         some = "all" if evidence.n_far == n_rows else f"{evidence.n_far:,}"
-        verb = "scores" if evidence.n_far == 1 else "score"
-        reasons = [f"{some} {verb} {FAR_SCORE} or more (top score {worst})"]
+        scores += f", {some} of them over {evidence.far_score:g}"
     if evidence.burst:
-        reasons.append(_burst_text(evidence.burst, n_rows))
-    elif evidence.outnumbers_chance:
-        reasons.append("there are too many to be false alarms")
-    text = "; ".join(reasons)
-    return f"{text[0].upper()}{text[1:]}."
+        return f"{scores}. {_burst_text(evidence.burst)}."
+    return f"{scores}. Too many for false alarms." if evidence.outnumbers_chance else f"{scores}."
 
 
-def _burst_text(burst: Burst, n_rows: int) -> str:
-    some = "all" if burst.n_rows == n_rows else f"{burst.n_rows:,}"
+def _burst_text(burst: Burst) -> str:
     (first_day, first), (last_day, last) = _day_and_time(burst.start), _day_and_time(burst.end)
     end = last if last_day == first_day else f"{last_day} {last}"
-    return f"{some} come in one burst, {first_day} {first} to {end} UTC"
+    return f"A burst of {burst.n_rows:,} from {first_day} {first} to {end} UTC"
 
 
 def _day_and_time(time: np.datetime64) -> tuple[str, str]:

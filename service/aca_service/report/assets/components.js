@@ -1,7 +1,7 @@
 // Each component's variables, and how the search for it went.
 
 import { byId, element, fill } from "./dom.js";
-import { counted, percent } from "./format.js";
+import { clipped, counted, percent } from "./format.js";
 import { PLOT_CONFIG, plotLayout } from "./plotting.js";
 
 // Okabe and Ito's colours. The dashes differ too.
@@ -20,7 +20,7 @@ function componentBars(picture, component, k) {
     return element(
       "tr",
       {},
-      element("th", { scope: "row", title: name }, name),
+      element("th", { scope: "row", title: name }, clipped(name, 24)),
       element("td", {}, bar),
       element("td", {}, `${loading > 0 ? "▲" : "▼"} ${percent(share)}`),
     );

@@ -5,6 +5,7 @@ import { clipped, digitsToTellApart, percent, rowName, scoreText, short, whole }
 import { isAnomaly } from "./selection.js";
 
 const MINOR_SHARE = 0.1;
+const SHORT_NAME = 12;
 
 export function showDetail(picture, selection) {
   function update() {
@@ -32,11 +33,12 @@ function describe(picture, point) {
   const origin = [
     point.scored && "scored file",
     point.group !== undefined && `group ${picture.groups[point.group].letter}`,
-    typeof point.id !== "number" && `row ${point.row}`,
+    typeof point.id !== "number" && `row\u00a0${point.row}`,
     point.time && Date.parse(point.time) !== Date.parse(point.id) && point.time,
   ];
   const verdict = `${isAnomaly(point) ? "Anomaly" : "Normal"}, score ${scoreText(point.score)}`;
   const filled = (point.filled ?? []).map((column) => picture.variables[column]);
+  const hasLongNames = point.cells.some(([column]) => picture.variables[column].length > SHORT_NAME);
   const headings = ["Variable", "Share", "Actual", "Expected"];
   return [
     element("h2", {}, clipped(rowName(point), 200)),
@@ -52,7 +54,7 @@ function describe(picture, point) {
       "table",
       { class: "cells" },
       element("thead", {}, element("tr", {}, headings.map((text) => element("th", { scope: "col" }, text)))),
-      point.cells.map((cell) => cellRows(picture, point, cell)),
+      point.cells.map((cell) => cellRows(picture, point, cell, hasLongNames)),
     ),
     element(
       "p",
@@ -63,20 +65,18 @@ function describe(picture, point) {
   ];
 }
 
-function cellRows(picture, point, [column, share, value, expected]) {
+function cellRows(picture, point, [column, share, value, expected], hasLongNames) {
   const isBlamed = isAnomaly(point) && (share >= MINOR_SHARE || column === point.cells[0][0]);
   const digits = Math.min(isBlamed ? 12 : 4, digitsToTellApart(value, expected));
   const isGap = point.filled?.includes(column);
   const name = picture.variables[column];
+  const heading = element("th", { scope: "rowgroup", title: name, colspan: hasLongNames && 4 }, clipped(name, 80));
+  const numbers = [percent(share), isGap ? "gap" : short(value, digits), short(expected, digits)];
   return element(
     "tbody",
     { class: !isBlamed && "minor" },
-    element(
-      "tr",
-      {},
-      element("th", { scope: "row", title: name }, clipped(name, 60)),
-      [percent(share), isGap ? "gap" : short(value, digits), short(expected, digits)].map((text) => element("td", {}, text)),
-    ),
+    hasLongNames && element("tr", {}, heading),
+    element("tr", {}, hasLongNames ? element("td") : heading, numbers.map((text) => element("td", {}, text))),
     element("tr", { "aria-hidden": "true" }, element("td", { colspan: 4 }, strip(picture.usualRanges[column], value, expected))),
   );
 }

@@ -25,9 +25,12 @@ export function digitsToTellApart(first, second) {
 /** A score that never rounds to the other side of the threshold. */
 export const scoreText = (score) => short(score, Math.abs(score - 1) < 0.005 ? 5 : 3);
 
+/** Cut in the middle, because the names of metrics often differ only at the end. */
 export function clipped(text, length) {
   const characters = [...text];
-  return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
+  if (characters.length <= length) return text;
+  const head = Math.floor((length - 1) / 2);
+  return `${characters.slice(0, head).join("")}…${characters.slice(head + 1 - length).join("")}`;
 }
 
 export const rowName = (point) => (typeof point.id === "number" ? `Row ${point.id}` : point.id);

@@ -1,10 +1,10 @@
 // The heat map of the top anomalies by variable. It is a table, so keys and screen readers work.
 
 import { byId, element, fill } from "./dom.js";
-import { rowName, scoreText } from "./format.js";
+import { clipped, rowName, scoreText } from "./format.js";
 
 const LEAST_LABELLED_SHARE = 0.03;
-const LEVEL_HEADING_CHARACTERS = 110;
+const LEVEL_HEADING_CHARACTERS = 90;
 
 export function showHeat(picture, selection) {
   const { heat } = picture;
@@ -18,7 +18,7 @@ export function showHeat(picture, selection) {
     return { point, node: heatRow(picture, selection, point, heat.shares[k], largest) };
   });
   const isCrowded = names.length * Math.max(...names.map((name) => name.length)) > LEVEL_HEADING_CHARACTERS;
-  const headings = ["Row", "Score", ...names].map((name) => element("th", { scope: "col", title: name }, element("span", {}, name)));
+  const headings = ["Row", "Score", ...names].map((name) => element("th", { scope: "col", title: name }, element("span", {}, clipped(name, 24))));
   const bodies = picture.groups.map((group, index) =>
     element("tbody", { class: !group.isClear && "borderline" }, lines.filter(({ point }) => point.group === index).map(({ node }) => node)),
   );

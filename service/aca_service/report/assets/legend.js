@@ -20,9 +20,10 @@ export function showLegend(picture, hasScored) {
     element("span", {}, swatch("", NORMAL_COLOUR), "Normal"),
     element("span", {}, "Anomaly: score 1", ramp, `${short(picture.darkestScore)}+`),
     hasScored && element("span", {}, swatch("diamond", "none"), "Scored file"),
-    element("span", { class: "quiet" }, "Click a point. Drag to zoom, double-click to undo."),
   );
-  byId("thinning").textContent = thinningText(picture);
+  const repeats = "AC2 nearly repeats AC1, as happens when the columns’ units differ. A standardised fit would show more.";
+  const notes = ["Click a point to explain it. Drag to zoom, and double-click to undo.", thinningText(picture), picture.repeatsItself && repeats];
+  byId("map-notes").textContent = notes.filter(Boolean).join(" ");
 }
 
 function thinningText({ points, nRows, nAnomalies }) {

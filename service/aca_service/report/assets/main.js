@@ -21,16 +21,15 @@ function connectGroups(selection) {
 async function showReport() {
   const [picture, file] = ["picture", "scored-file"].map((id) => JSON.parse(byId(id).textContent));
   const points = [...(file ? scoredPoints(picture, file) : []), ...picture.points];
-  points.forEach((point, index) => (point.index = index));
   picture.darkestScore = darkestScore(points);
   const selection = new Selection(points);
 
+  if (file) showScored(picture, file, selection);
   showLegend(picture, Boolean(file));
   showDetail(picture, selection);
   showHeat(picture, selection);
   showComponents(picture);
   await showMaps(picture, selection);
-  if (file) showScored(file, selection);
   // Lets the browser paint the maps before the plots further down are made.
   await new Promise((resolve) => setTimeout(resolve));
   await showTimeline(picture, selection);

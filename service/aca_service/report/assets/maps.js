@@ -8,6 +8,7 @@ import { Scatter } from "./scatter.js";
 import { isAnomaly } from "./selection.js";
 
 const SCORE_CHOICE = "score";
+const TITLE_CHARACTERS = 40;
 
 export function showMaps(picture, selection) {
   const [across, up, compress] = ["across", "up", "compress"].map(byId);
@@ -53,8 +54,10 @@ export function showMaps(picture, selection) {
 }
 
 function componentTitle(picture, k) {
-  const leading = picture.components[k].variables.slice(0, 2).filter(([, share], place) => !place || share >= 0.1);
-  const length = leading.length > 1 ? 14 : 30;
-  const names = leading.map(([column, share]) => `${plain(clipped(picture.variables[column], length))} ${percent(share)}`);
-  return `<b>AC${k + 1}</b>  ${names.join(", ")}`;
+  const [first, second] = picture.components[k].variables.map(([column, share]) => ({
+    share,
+    text: `${clipped(picture.variables[column], 30)} (${percent(share)})`,
+  }));
+  const hasRoom = second?.share >= 0.1 && first.text.length + second.text.length <= TITLE_CHARACTERS;
+  return `<b>AC${k + 1}</b>  ${plain(hasRoom ? `${first.text}, ${second.text}` : first.text)}`;
 }

@@ -6,7 +6,10 @@ export const SCORED_COLOUR = "#0b62a8";
 // Darker is worse, so the order survives every kind of colour blindness, and a grey print.
 export const SCORE_RAMP = ["#f6a623", "#e2622b", "#b02a5b", "#4a1268"];
 
-export const PLOT_CONFIG = { displayModeBar: false, responsive: true, showTips: false };
+// Fixed, because Plotly finds a margin by drawing every point twice.
+export const PLOT_MARGIN = { l: 58, r: 8, t: 8, b: 42 };
+
+export const PLOT_CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "reset" };
 
 /** Plotly reads tags, entities and %{templates} in any text. It shows numeric entities as they are. */
 export const plain = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -16,16 +19,15 @@ export function plotLayout(xaxis, yaxis) {
     title: { text: title, standoff: 8, font: { size: 12, color: INK } },
     gridcolor: "#eceef2",
     zeroline: false,
-    automargin: true,
+    ticklabelstandoff: 3,
+    automargin: false,
     ...own,
   });
   return {
     xaxis: axis(xaxis),
     yaxis: axis(yaxis),
-    margin: { l: 48, r: 8, t: 8, b: 28 },
+    margin: PLOT_MARGIN,
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#586273" },
-    hovermode: "closest",
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#aab2c0", font: { color: INK }, align: "left" },
     showlegend: false,
     // On a touch screen, a drag over a plot must still scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",

@@ -1,7 +1,9 @@
 // A plot of rows that follows the selection and sets it. The two maps and the timeline are such.
 
-import { clipped, percent, rowName, scoreText } from "./format.js";
-import { INK, NORMAL_COLOUR, PLOT_CONFIG, SCORED_COLOUR, SCORE_RAMP, plain, plotLayout } from "./plotting.js";
+import { element } from "./dom.js";
+import { letterLabels } from "./labels.js";
+import { INK, NORMAL_COLOUR, PLOT_CONFIG, SCORED_COLOUR, SCORE_RAMP, plotLayout } from "./plotting.js";
+import { followPointer } from "./pointer.js";
 import { isAnomaly } from "./selection.js";
 
 const ARROW_STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
@@ -11,13 +13,13 @@ export class Scatter {
   #picture;
   #selection;
   #axes;
-  #ring = document.createElement("div");
+  #spots = [];
+  #ring = element("div", { class: "ring" });
 
   constructor(node, picture, selection) {
     this.#node = node;
     this.#picture = picture;
     this.#selection = selection;
-    this.#ring.className = "ring";
     selection.addEventListener("point", () => this.#moveRing());
     selection.addEventListener("group", () => this.draw(this.#axes));
     node.addEventListener("keydown", (event) => {
@@ -39,21 +41,35 @@ export class Scatter {
       {
         ...plotLayout({ title: x.title, ...x.layout }, { title: y.title, ...y.layout }),
         shapes: [...backdrop(x, "x", "y"), ...backdrop(y, "y", "x")],
+        hovermode: false,
         annotations: this.#groupLabels(points),
       },
       PLOT_CONFIG,
     );
     if (isNew) this.#listen();
-    this.#moveRing();
+    this.#locate();
   }
 
   #listen() {
     this.#node.append(this.#ring);
-    this.#node.on("plotly_afterplot", () => this.#moveRing());
-    this.#node.on("plotly_click", ({ points: [clicked] }) => {
-      this.#selection.select(this.#selection.points[clicked.customdata]);
+    this.#node.on("plotly_afterplot", () => this.#locate());
+    followPointer(this.#node, this.#picture, () => this.#spots, (point) => {
+      this.#selection.select(point);
       this.#node.dispatchEvent(new Event("picked", { bubbles: true }));
     });
+  }
+
+  /** Where each point now is, in pixels. Plotly has no public way to tell. */
+  #locate() {
+    const { xaxis, yaxis } = this.#node._fullLayout;
+    this.#spots = this.#selection.points.flatMap((point) => {
+      if (!this.#has(point)) return [];
+      const [x, y] = this.#at(point);
+      const [left, top] = [xaxis.d2p(x), yaxis.d2p(y)];
+      const isVisible = left >= 0 && left <= xaxis._length && top >= 0 && top <= yaxis._length;
+      return isVisible ? [{ point, left: xaxis._offset + left, top: yaxis._offset + top }] : [];
+    });
+    this.#moveRing();
   }
 
   #has(point) {
@@ -109,44 +125,25 @@ export class Scatter {
       mode: "markers",
       x: places.map(([x]) => x),
       y: places.map(([, y]) => y),
-      customdata: points.map((point) => point.index),
-      hovertext: points.map((point) => this.#hoverText(point)),
-      hoverinfo: "text",
       marker,
     };
   }
 
-  #hoverText(point) {
-    const [column, share] = point.cells[0];
-    const cause = `<br>${plain(clipped(this.#picture.variables[column], 40))} ${percent(share)}`;
-    return `<b>${plain(clipped(rowName(point), 40))}</b><br>score ${scoreText(point.score)}${isAnomaly(point) ? cause : ""}`;
-  }
-
   /** A group's letter points at its worst row, which is the one that its button selects. */
   #groupLabels(points) {
-    return this.#picture.groups.flatMap((group, index) => {
+    const { group: chosen } = this.#selection;
+    const anchors = this.#picture.groups.flatMap(({ letter, isClear }, index) => {
       const worst = points.find((point) => point.group === index);
-      const isShown = this.#selection.group === null ? group.isClear : this.#selection.group === index;
-      if (!worst || !isShown) return [];
-      const [x, y] = this.#at(worst);
-      const inward = (at, { layout }) => {
-        const [low, here, high] = [layout.range[0], at, layout.range[1]].map(layout.type === "date" ? Date.parse : Number);
-        return here - low > high - here ? -1 : 1;
-      };
-      const label = { text: `<b>${group.letter}</b>`, font: { color: "#fff", size: 12 }, bgcolor: INK, borderpad: 2 };
-      const arrow = { arrowhead: 0, arrowwidth: 1, arrowcolor: INK, standoff: 5 };
-      return [{ x, y, ax: 26 * inward(x, this.#axes.x), ay: -14 * inward(y, this.#axes.y), ...label, ...arrow }];
+      return worst && (chosen === null ? isClear : chosen === index) ? [{ letter, at: this.#at(worst) }] : [];
     });
+    return letterLabels(this.#node, this.#axes, anchors, points.filter(isAnomaly).map((point) => this.#at(point)));
   }
 
   /** The ring is HTML: redrawing thousands of points at each key press would lag. */
   #moveRing() {
-    const axes = this.#node._fullLayout;
-    const [x, y] = this.#has(this.#selection.point) ? this.#at(this.#selection.point) : [];
-    const [left, top] = [axes.xaxis.d2p(x), axes.yaxis.d2p(y)];
-    this.#ring.hidden = !(left >= 0 && left <= axes.xaxis._length && top >= 0 && top <= axes.yaxis._length);
-    this.#ring.style.left = `${axes.xaxis._offset + left}px`;
-    this.#ring.style.top = `${axes.yaxis._offset + top}px`;
+    const spot = this.#spots.find(({ point }) => point === this.#selection.point);
+    this.#ring.hidden = !spot;
+    if (spot) Object.assign(this.#ring.style, { left: `${spot.left}px`, top: `${spot.top}px` });
   }
 }
 

@@ -1,7 +1,7 @@
 // Another file's rows on the same picture. The web interface puts their `Scores` into the page.
 
 import { byId, element, fill } from "./dom.js";
-import { counted, whole } from "./format.js";
+import { counted, scoreText, whole } from "./format.js";
 
 const CELLS_PER_ROW = 6;
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?(Z|[+-]\d\d:\d\d)?$/;
@@ -40,18 +40,19 @@ function principalPlace(plane, cells) {
   );
 }
 
-export function showScored(file, selection) {
+export function showScored(picture, file, selection) {
   const points = selection.points.filter((point) => point.scored);
   const are = file.n_anomalies === 1 ? "is an anomaly" : "are anomalies";
   const notes = [
     points.length < file.n_rows && `The plots show ${whole(points.length)} of its rows: the worst, and a sample of the rest.`,
-    !points[0].principal && !byId("contrast-figure").hidden && "The file is too large to place on the PCA plot.",
+    picture.plane && !points[0].principal && "The file is too large to place on the PCA plot.",
     ...file.warnings,
   ].filter(Boolean);
   const groups = file.groups.map((group) => {
     const worst = points.find((point) => point.row === group.worst_row);
     const size = element("strong", {}, `${counted(group.n_rows, "row")}${group.n_rows > 1 ? ", at worst" : ""}: `);
-    return element("button", { class: "group", onclick: () => selection.select(worst) }, element("span", {}, size, group.explanation));
+    const score = element("span", { class: "quiet" }, ` · score\u00a0${scoreText(worst.score)}`);
+    return element("button", { class: "group", onclick: () => selection.select(worst) }, element("span", {}, size, group.explanation, score));
   });
   fill(
     byId("scored"),

@@ -13,9 +13,9 @@ export function showTimeline(picture, selection) {
   const [first, last] = [Math.min(...places), Math.max(...places)];
   const margin = 0.015 * (last - first) || 1;
   const range = [first - margin, last + margin];
-  byId("timeline-title").textContent = hasTimes ? "Score over time" : "Score in the table’s order";
+  byId("timeline-title").textContent = hasTimes ? "Score over time (UTC)" : "Score in the table’s order";
   const x = {
-    title: hasTimes ? "Time (UTC)" : "Row",
+    title: hasTimes ? "" : "Row",
     value,
     // Plotly reads a number on a date axis in the reader's time zone, and text as it stands.
     place: hasTimes ? isoText : (row) => row,

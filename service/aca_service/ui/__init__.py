@@ -1,0 +1,1 @@
+"""The web interface: static files that call the public API."""
