@@ -1,5 +1,6 @@
 """Requests to the service: safe to retry, and with errors as exceptions."""
 
+import re
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
@@ -24,6 +25,7 @@ _TIDYING_SECONDS = 10.0
 _RETRY_SECONDS_UNTIL_FIRST_ANSWER = 3.0
 # httpx copies what is left of a piece after each write, so one large piece is slow.
 _PIECE_BYTES = 1 << 18
+_HOST = re.compile(r"[\w:-]{1,63}(\.[\w-]{1,63})*\.?")
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
@@ -170,7 +172,8 @@ class Connection:
 def _checked_address(url: str) -> httpx.URL:
     try:
         address = httpx.URL(url.strip())
-        if address.scheme in ("http", "https") and address.host and (address.port or 0) < 2**16:
+        is_http = address.scheme in ("http", "https")
+        if is_http and _HOST.fullmatch(address.host) and (address.port or 0) < 2**16:
             return address
     except httpx.InvalidURL:
         pass

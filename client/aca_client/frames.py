@@ -37,9 +37,12 @@ def _label(label: object) -> str:
 
 
 def _cells(column: Any) -> pyarrow.Array:
+    if isinstance(column.dtype, pandas.CategoricalDtype):
+        column = column.astype(object)
     try:
         cells = pyarrow.array(column, from_pandas=True)
-        if not isinstance(cells.type, pyarrow.BaseExtensionType):
+        # A period or an interval would arrive as the numbers that it is stored in.
+        if not (isinstance(cells.type, pyarrow.BaseExtensionType) or cells.type.num_fields):
             return cells
     except (pyarrow.ArrowException, OverflowError, TypeError):
         pass

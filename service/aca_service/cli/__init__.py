@@ -2,14 +2,31 @@
 
 import click
 
-from aca_service.cli import keys, running
+from aca_service.cli import example, explain, fit, keys, running, score
+
+_COMMANDS = (
+    example.example,
+    explain.explain,
+    running.serve,
+    fit.fit,
+    score.score,
+    running.worker,
+    running.migrate,
+    keys.keys,
+)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _InOrderOfUse(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrderOfUse,
+    commands=_COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="To try it: aca example && aca explain history.csv",
+)
 @click.version_option(package_name="aca-service")
 def main() -> None:
     """Find abnormal observations, and the variables that make them so."""
-
-
-for command in (running.serve, running.worker, running.migrate, keys.keys):
-    main.add_command(command)

@@ -1,0 +1,90 @@
+"""The work behind `aca explain`. Slow to import, so that command loads it only when it runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from numba.core import event
+from pydantic import ValidationError
+
+from aca_service.cli import flags
+from aca_service.cli.failures import refusal
+from aca_service.cli.terminal import ProgressLine
+from aca_service.cli.wording import reworded
+from aca_service.datasets.rows import Rows
+from aca_service.errors import EXPLAINED_ERRORS
+from aca_service.models.parameters import Parameters
+from aca_service.models.training import Trained, train
+from aca_service.report.findings import findings
+from aca_service.scoring.results import results
+from aca_service.tables import ReadOptions, TableLimits, read_table
+
+# The service's limits protect its other callers. Here the machine is the user's own.
+_LIMITS = TableLimits(max_bytes=1 << 40, max_rows=10**9, max_cells=10**11)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    trained: Trained
+    reader_warnings: list[str]
+
+    @classmethod
+    def of(cls, body: bytes, options: Mapping[str, Any], progress: ProgressLine) -> Self:
+        """Read and fit, with the values of the reading and fitting flags."""
+        event.register("numba:compile", _CompilationNotice(progress))
+        try:
+            parameters = Parameters(**flags.given(flags.FITTING, options))
+            reading = ReadOptions(**flags.given(flags.READING, options))
+            progress.update("Reading")
+            table = read_table(body, options=reading, limits=_LIMITS)
+            warnings = [reworded(warning) for warning in table.warnings]
+            progress.warn(warnings)
+            progress.update("Fitting", 0)
+            trained = train(
+                parameters,
+                Rows.of(table),
+                table.variables,
+                lambda done: progress.update("Fitting", done),
+            )
+        except ValidationError as error:
+            faults = (f"{fault['loc'][0]}: {fault['msg']}." for fault in error.errors())
+            raise refusal(" ".join(faults)) from None
+        except EXPLAINED_ERRORS as error:
+            raise refusal(str(error)) from None
+        progress.warn(map(reworded, trained.estimator.warnings_))
+        return cls(trained, warnings)
+
+    def findings(self, most_anomalies: int | None, top: int) -> dict[str, Any]:
+        """The report's findings, with the worst anomalies' results or all of them."""
+        trained, estimator = self.trained, self.trained.estimator
+        worst = trained.rows.take(trained.ranking[: trained.n_anomalies][:most_anomalies])
+        anomalies = []
+        if len(worst):
+            anomalies = results(estimator.explain(worst.values), worst, estimator.variables_, top)
+        return findings(trained) | {
+            "variables": estimator.variables_,
+            "threshold": float(estimator.threshold_),
+            "warnings": [*self.reader_warnings, *estimator.warnings_],
+            "anomalies": anomalies,
+        }
+
+    def report(self, title: str) -> str:
+        from aca_service.report.page import render_report
+
+        return render_report(self.trained, title=title, warnings=self.reader_warnings)
+
+
+class _CompilationNotice(event.Listener):  # type: ignore[misc]
+    """Numba sends this event only for a kernel that is not in its cache."""
+
+    def __init__(self, progress: ProgressLine) -> None:
+        self._progress = progress
+        self._is_given = False
+
+    def on_start(self, _: object) -> None:
+        if not self._is_given:
+            self._is_given = True
+            self._progress.warn(["Compiling the numerical kernels. Later runs start at once."])
+
+    def on_end(self, _: object) -> None:
+        """The notice needs no end."""

@@ -1,0 +1,132 @@
+"""The flags that commands share. Each is named after the API's option of the same meaning.
+
+They are spelled out here, and their values checked later by the service's own schemas, because
+importing those schemas would make --help slow.
+"""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Flag(NamedTuple):
+    metavar: str
+    help: str
+    type: Any = str
+    multiple: bool = False
+
+
+def _typed(text: str) -> Any:
+    """A number, true or false where the text is one."""
+    with suppress(ValueError):
+        if isinstance(value := json.loads(re.sub(r"^\.", "0.", text)), bool | int | float):
+            return value
+    return text
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError("write it as NAME=VALUE, such as restarts=8.")
+    return name, _typed(value)
+
+
+FITTING = {
+    "n_components": Flag("N", "How many components to find. Default: 2.", int),
+    "depth": Flag("NAME", "projection (the default), asymmetric, or tail for bursty metrics."),
+    "false_alarm_rate": Flag("RATE", "The share of normal rows to flag. Default: 0.01.", float),
+    "standardize": Flag("", "Make components orthogonal in standardised units.", bool),
+    "n_directions": Flag("N", "The search budget. Default: chosen for the data.", int),
+    "solver": Flag("NAME", "auto (the default), nelder_mead, coordinate_descent, refined_random."),
+    "solver_options": Flag("NAME=VALUE", "A solver's own setting. Repeatable.", _setting, True),
+    "regularization": Flag("X", "auto (the default), or a number; 0 is the paper's.", _typed),
+    "random_state": Flag("SEED", "The seed. Default: 0.", int),
+}
+READING = {
+    "variables": Flag("A,B", "The columns to model. Default: all numeric ones.", str, True),
+    "id_column": Flag("NAME", "The column that labels the rows."),
+    "time_column": Flag("NAME", "The column that holds each row's time."),
+    "gaps": Flag("POLICY", "For empty cells: impute (the default), drop or reject."),
+    "format": Flag("NAME", "csv, json, parquet, xlsx or npy."),
+    "delimiter": Flag("NAME", "comma, semicolon, pipe, tab or space."),
+    "decimal": Flag("MARK", "point or comma."),
+    "encoding": Flag("NAME", "Such as cp1250 or shift_jis."),
+    "header": Flag("true|false", "Whether there is a row of column names.", bool),
+    "skip_rows": Flag("N", "How many lines stand above the table.", int),
+    "sheet": Flag("NAME", "A workbook's sheet, by name or by number from 1."),
+    "date_order": Flag("ORDER", "dmy, mdy or ymd."),
+}
+_SECTIONS = {"Fitting": FITTING, "Reading the file (what you leave out is detected)": READING}
+
+
+def spelled(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def with_flags(flags: Mapping[str, Flag], *, without: str = "") -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for name, flag in reversed(list(flags.items())):
+            if name != without:
+                command = click.option(
+                    spelled(name),
+                    metavar=flag.metavar or None,
+                    help=flag.help,
+                    type=flag.type,
+                    multiple=flag.multiple,
+                    is_flag=None if flag.metavar else True,
+                )(command)
+        return command
+
+    return add
+
+
+def given(flags: Mapping[str, Flag], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of those flags that the user set."""
+    chosen = {name: values[name] for name in flags if values.get(name) not in (None, ())}
+    if "solver_options" in chosen:
+        chosen["solver_options"] = dict(chosen["solver_options"])
+    return chosen
+
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+report_flag = click.option(
+    "--report", metavar="PAGE.html", help="Also write the report: plots that work offline."
+)
+fail_flag = click.option(
+    "--fail-on-anomaly", is_flag=True, help="Exit with 3 if any row is an anomaly."
+)
+rows_flag = click.option(
+    "--rows",
+    metavar="N",
+    type=click.IntRange(0),
+    default=10,
+    help="How many anomalies the text lists, worst first. Default: 10.",
+)
+top_flag = click.option(
+    "--top",
+    metavar="N",
+    type=click.IntRange(0),
+    default=5,
+    help="Variables to name for each row in JSON or a file. Default: 5.",
+)
+
+
+class SectionedCommand(click.Command):
+    """Lists the shared flags under their own headings, below the few that most users need."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option):
+                titles = (title for title, flags in _SECTIONS.items() if parameter.name in flags)
+                record = parameter.get_help_record(ctx)
+                sections.setdefault(next(titles, "Options"), []).extend([record] if record else [])
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)

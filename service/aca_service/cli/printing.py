@@ -1,0 +1,82 @@
+"""Findings as text. Results and groups come as the API's documents, from here or a service."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aca_service.cli.terminal import harmless, show
+from aca_service.cli.wording import counted
+
+Document = Mapping[str, Any]
+
+_WIDEST_ID = 40
+_MOST_IDS = 5
+_MOST_VARIABLES = 3
+_SMALLEST_SHARE = 0.1
+
+
+def show_findings(findings: Document) -> None:
+    """The report's opening. Groups that may be false alarms are left to its notes."""
+    show(findings["headline"], bold=True)
+    show_groups([group for group in findings["groups"] if group["is_clear"]])
+    show_anomalies(findings["anomalies"], findings["n_anomalies"])
+    for note in findings["notes"]:
+        show()
+        show(note)
+
+
+def show_groups(groups: Sequence[Document]) -> None:
+    for number, group in enumerate(groups, 1):
+        title = f"Group {number}: {counted(group['n_rows'], 'row')}"
+        show()
+        show(f"{title} with {group['cause']}" if "cause" in group else title, bold=True)
+        show(_shares(group["variables"]), lead="  Variables  ")
+        show(group["explanation"], lead="  Worst row  ")
+        if "evidence" in group:
+            show(group["evidence"], lead="  Evidence   ")
+        show(_members(group), lead="  Rows       ")
+
+
+def show_anomalies(worst: Sequence[Document], n_anomalies: int) -> None:
+    """A table of the first of `n_anomalies` results."""
+    if not worst:
+        return
+    show()
+    title = "Anomalies" if len(worst) == n_anomalies else f"The worst {len(worst):,} anomalies"
+    show(f"{title} (a score above 1 is abnormal)", bold=True)
+    has_ids = any(isinstance(result["id"], str) for result in worst)
+    ids = ["Id" if has_ids else "Row (from 0)", *(_shortened(result["id"]) for result in worst)]
+    scores = ["Score", *(_score(result["score"]) for result in worst)]
+    causes = ["Cause", *(result["explanation"] for result in worst)]
+    id_width, score_width = max(map(len, ids)), max(map(len, scores))
+    for label, score, cause in zip(ids, scores, causes, strict=True):
+        show(cause, lead=f"  {label:<{id_width}}  {score:>{score_width}}  ")
+    if rest := n_anomalies - len(worst):
+        show(f"... and {rest:,} more. --rows N lists more.", lead="  ")
+
+
+def count_of_anomalies(n_anomalies: int, n_rows: int) -> str:
+    found = counted(n_anomalies, "anomaly", "anomalies") if n_anomalies else "No anomalies"
+    return f"{found} in {counted(n_rows, 'row')}."
+
+
+def _members(group: Document) -> str:
+    if group["start"] != group["end"]:
+        return f"between {group['start']} and {group['end']}"
+    named = ", ".join(map(_shortened, group["ids"][:_MOST_IDS]))
+    rest = group["n_rows"] - _MOST_IDS
+    return f"{named} and {rest:,} more" if rest > 0 else named
+
+
+def _shares(variables: Sequence[Document]) -> str:
+    first, *others = variables[:_MOST_VARIABLES]
+    named = [first, *(other for other in others if other["share"] >= _SMALLEST_SHARE)]
+    return ", ".join(f"{each['variable']} ({each['share']:.0%})" for each in named)
+
+
+def _shortened(label: object) -> str:
+    text = harmless(label)
+    return text if len(text) <= _WIDEST_ID else text[: _WIDEST_ID - 3] + "..."
+
+
+def _score(score: float) -> str:
+    return f"{score:.2f}" if score < 1e4 else f"{score:.1e}"

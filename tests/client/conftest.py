@@ -1,0 +1,38 @@
+import pandas as pd
+import pytest
+
+from aca_client import Client
+from tests.client.proxy import LossyProxy
+from tests.support.tables import normal_rows
+
+
+@pytest.fixture
+def mode():
+    """The client sees the same API in both modes, so one is enough."""
+    return "embedded"
+
+
+@pytest.fixture
+def client(api):
+    with Client(api.url, api_key="") as client:
+        yield client
+
+
+@pytest.fixture
+def proxy(api):
+    with LossyProxy(api.url) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def frame():
+    """300 minutes of metrics, in which the latency of row 7 is far out."""
+    minutes = pd.date_range("2026-03-09", periods=300, freq="min", tz="UTC")
+    frame = pd.DataFrame(normal_rows(300, 3), minutes, ["cpu", "latency", "errors"])
+    frame.iloc[7, 1] = 40
+    return frame
+
+
+@pytest.fixture
+def model(client, frame, name):
+    return client.fit(frame, name=name)
