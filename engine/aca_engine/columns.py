@@ -7,16 +7,17 @@ import numpy as np
 
 from aca_engine.arrays import Flags, Floats
 from aca_engine.errors import ACAError
-from aca_engine.kernels.scales import measure
+from aca_engine.kernels.directions import measure
 from aca_engine.kernels.scoring import LARGEST_OFFSET, LARGEST_VALUE
 from aca_engine.runtime import Work
 
 # Differences under this share of a value are rounding, not variation.
 _ROUNDING = 16 * np.finfo(float).eps
-# A constant column's spread, as a share of its value: well above single-precision rounding.
-_CONSTANT_SPREAD = 1e-4
+# A constant column's spread, as a share of its value, or of 1 if that is 0.
+_CONSTANT_SPREAD = 0.1
 _SMALLEST_SPREAD = 1e-300
 _CAP = 6.0
+_BURST_QUANTILE = 0.995
 _MOST_NAMES = 20
 
 
@@ -33,16 +34,16 @@ class Columns:
     empty: Flags
 
 
-def describe_columns(table: Floats, names: Sequence[str], level: float, work: Work) -> Columns:
-    """Describe the (n, d) table's columns, ignoring gaps. `level` is the depth's quantile."""
-    facts = work.map(lambda j: _describe(table[:, j], names[j], level), range(len(names)))
+def describe_columns(table: Floats, names: Sequence[str], robust: bool, work: Work) -> Columns:
+    """Describe the (n, d) table's columns, ignoring gaps. Unless `robust`, bursts count in full."""
+    facts = work.map(lambda j: _describe(table[:, j], names[j], robust), range(len(names)))
     center, spread, lowest, highest, tied_share = np.array(facts).T.copy()
     empty = np.isnan(tied_share)
     constant = tied_share == 1
     return Columns(center, spread, lowest, highest, constant, (tied_share > 0.5) & ~constant, empty)
 
 
-def _describe(column: Floats, name: str, level: float) -> tuple[float, ...]:
+def _describe(column: Floats, name: str, robust: bool) -> tuple[float, ...]:
     """The centre, spread, least value, greatest value, and share of values at the centre."""
     values = np.array(column)
     values = values[np.isfinite(values)]
@@ -51,18 +52,25 @@ def _describe(column: Floats, name: str, level: float) -> tuple[float, ...]:
     lowest, highest = float(values.min()), float(values.max())
     if max(-lowest, highest) > LARGEST_VALUE:
         raise out_of_range(name)
-    center, usual, _ = measure(values[None], level)[:, 0].tolist()
+    center = float(measure(values[None])[0, 0])
     deviations = np.abs(values - center)
     moved = deviations[deviations > _ROUNDING * abs(center)]
     if len(moved) == 0:
         spread = max(_CONSTANT_SPREAD * (abs(center) or 1.0), _SMALLEST_SPREAD)
         return center, spread, lowest, highest, 1.0
     # A standard deviation with wild values capped, so that they can't blind their own column.
-    cap = max(_CAP * float(measure(moved[None])[0, 0]), usual)
+    cap = _CAP * float(measure(moved[None])[0, 0])
+    if not robust:
+        cap = max(cap, float(np.quantile(deviations, _BURST_QUANTILE, method="lower")))
     spread = cap * float(np.sqrt(np.square(np.minimum(moved, cap) / cap).sum() / len(values)))
     if spread < _SMALLEST_SPREAD or (highest - lowest) / LARGEST_OFFSET > spread:
         raise out_of_range(name)
     return center, spread, lowest, highest, 1 - len(moved) / len(values)
+
+
+def direction_units(spread: Floats, standardize: bool) -> Floats:
+    """(d,) factors that take a standardised direction to the units of the components."""
+    return np.ones(len(spread)) if standardize else np.maximum(spread.min() / spread, 1e-290)
 
 
 def out_of_range(name: str) -> ACAError:

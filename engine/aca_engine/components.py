@@ -3,33 +3,31 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from aca_engine.arrays import Floats, blocks, largest, unit
-from aca_engine.objective import Objective, Ruler, signed_outlyingness, subspace, whiten
+from aca_engine.objective import Objective, Targets, subspace, whiten
 from aca_engine.runtime import Work
 from aca_engine.solvers import Search
+from aca_engine.training import Training
 
-_TARGETS = 256
+_TARGETS = 512
+_GROUP_SHARE = 0.01
+_GROUP_SIZES = (4, 128)
 
 
 @dataclass(frozen=True)
 class Component:
-    """A unit vector in the caller's units (d,), the same in standardised units, and its trace."""
+    """A unit vector in the caller's units (d,), the same in standardised units, and its trace.
+
+    `row` is the least deep row on its positive side, and `depth` that row's depth along it.
+    """
 
     loadings: Floats
     direction: Floats
+    row: int
+    depth: float
     trace: Floats
-
-
-@dataclass(frozen=True)
-class Training:
-    """The standardised rows (n, d), a sample of them, and the shape of their bulk."""
-
-    offsets: Floats
-    sample: Floats
-    covariance: Floats
-    ridge: float
-    ruler: Ruler
 
 
 def find_components(
@@ -49,7 +47,7 @@ def find_components(
     for index in range(count):
         direction, trace = _search(training, basis, search, rng, work.step(index, count))
         loadings = _orthogonal(unit(direction * units), [each.loadings for each in found])
-        found.append(Component(loadings, unit(loadings / units), trace))
+        found.append(_signed(training, loadings, unit(loadings / units), trace))
         basis = _without(basis, unit(loadings * units))
     return found
 
@@ -58,24 +56,38 @@ def _search(
     training: Training, basis: Floats, search: Search, rng: np.random.Generator, work: Work
 ) -> tuple[Floats, Floats]:
     """The best direction (d,) within the basis, and the search's trace."""
-    axes = whiten(basis, training.covariance, training.ridge)
-    offsets = training.offsets
-    lengths = work.stage(0.0, 0.2).map(
-        lambda block: np.square(offsets[block] @ axes).sum(axis=1), blocks(*offsets.shape)
-    )
-    targets = offsets[largest(np.concatenate(lengths), _TARGETS)] @ axes
+    axes = whiten(basis, training.scatter.covariance)
+    targets = _targets(training, axes, work.stage(0.0, 0.2))
     space = subspace(axes, training.sample, work.stage(0.2, 0.3))
     objective = Objective(space, targets, training.ruler, search.budget, work.stage(0.3, 1.0))
     search.run(objective, rng)
     return unit(axes @ objective.best), objective.trace()
 
 
-def least_deep(offsets: Floats, direction: Floats, ruler: Ruler) -> tuple[int, float]:
-    """The most outlying of (n, d) rows along a unit direction, and its signed outlyingness."""
-    projections = (offsets @ direction)[None]
-    outlyingness = signed_outlyingness(projections, ruler.measure(projections, np.ones(1)))[0]
-    row = int(np.abs(outlyingness).argmax())
-    return row, float(outlyingness[row])
+def _targets(training: Training, axes: Floats, work: Work) -> Targets:
+    """The rows that lie farthest out on (d, q) axes: only they can be the least deep."""
+    offsets = training.offsets
+    lengths = work.map(
+        lambda block: np.square(offsets[block] @ axes).sum(axis=1), blocks(*offsets.shape)
+    )
+    rows = offsets[largest(np.concatenate(lengths), _TARGETS)] @ axes
+    if not training.ruler.bulk:
+        return Targets(rows)
+    # One clean row in the table is expected to pass this bar, along its own best direction.
+    bar = chdtri(axes.shape[1], 1 / len(offsets)) ** 0.5 / training.ruler.notion.normal_scale
+    return Targets(rows, int(np.clip(_GROUP_SHARE * len(offsets), *_GROUP_SIZES)), float(bar))
+
+
+def _signed(training: Training, loadings: Floats, direction: Floats, trace: Floats) -> Component:
+    """The component, turned so that its least deep row lies above the median."""
+    median, below, above = training.ruler.measure(
+        direction[None], training.sample, training.scatter.covariance
+    )[:, 0]
+    deviations = training.offsets @ direction - median
+    low, high = -deviations.min() / below, deviations.max() / above
+    sign = 1.0 if high >= low else -1.0
+    row = int((sign * deviations).argmax())
+    return Component(sign * loadings, sign * direction, row, 1 / (1 + max(low, high)), trace)
 
 
 def _orthogonal(vector: Floats, others: list[Floats]) -> Floats:

@@ -28,6 +28,7 @@ class Explanation:
     filled : (m, d) Which cells were gaps. They take no blame.
     broken_relation : (m,) Whether the row's top variable is within its own usual range but
         disagrees with the others.
+    weight : (m,) How much the row counts in a summary: its total blame, and less if it is normal.
     """
 
     depth: Floats
@@ -43,18 +44,18 @@ class Explanation:
     values: Floats
     filled: Flags
     broken_relation: Flags
+    weight: Floats
 
     def summary(self) -> Floats:
         """(d,) shares that explain these rows together. Abnormal rows count for more."""
         if len(self.score) == 1:
             shares: Floats = self.contributions[0].copy()
             return shares
-        return pooled_shares(self.contributions, self.score)
+        return pooled_shares(self.contributions, self.weight)
 
 
-def pooled_shares(contributions: Floats, score: Floats) -> Floats:
-    """Pool (m, d) contributions, weighted by the rows' (m,) scores, into (d,) shares."""
-    weights = np.square(np.clip(score, 1e-100, 1e100))
-    pooled = np.einsum("i,ij->j", weights, contributions)
+def pooled_shares(contributions: Floats, weight: Floats) -> Floats:
+    """Pool (m, d) contributions with (m,) weights into (d,) shares."""
+    pooled = np.einsum("i,ij->j", weight, contributions)
     shares: Floats = pooled / pooled.sum()
     return shares

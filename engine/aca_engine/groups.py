@@ -3,11 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betainc
 
-from aca_engine.arrays import Floats, Integers, unit
+from aca_engine.arrays import Flags, Floats, Integers, largest, unit
 from aca_engine.estimator import ACA
 from aca_engine.explanation import Explanation, pooled_shares
+from aca_engine.kernels.explaining import SHOWN
 from aca_engine.rules import Count
+
+_SEEDS = 32
+_VOTERS = 4096
+# Scores: false alarms rarely pass the first, and a row above the second is worth a group alone.
+_CLEAR = 1.25
+_STRONG = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +27,14 @@ class AnomalyGroup:
     rows : (k,) Indices into the explanation, rising.
     component : The index of the stored component that shows them, or None.
     shares : (d,) The variables' shares of the blame, summing to 1.
+    scattered : Whether these are just the anomalies left over, with no direction in common.
+        There is at most one such group, and it comes last.
     """
 
     rows: Integers
     component: int | None
     shares: Floats
+    scattered: bool = False
 
 
 def group_anomalies(
@@ -32,23 +43,73 @@ def group_anomalies(
     """Put every anomaly in exactly one of at most `max_groups` groups, most important first."""
     max_groups = Count(1, 1000).check("max_groups", max_groups)
     rows = np.flatnonzero(explanation.is_anomaly)
-    signs = np.sign(explanation.values[rows] - explanation.expected[rows])
-    patterns = unit(signs * np.sqrt(explanation.contributions[rows]))
-    weights = np.log(explanation.score[rows]) + 0.05
-    left = np.arange(len(rows))
-    groups: list[AnomalyGroup] = []
-    while len(left):
-        members = np.ones(len(left), bool)
-        if len(groups) < max_groups - 1:
-            seeds = patterns[left[:: max(1, len(left) // 64)]]
-            near = patterns[left] @ seeds.T > 0.7
-            members = near[:, (weights[left] @ near).argmax()]
-        chosen = rows[left[members]]
-        along = np.abs(model._fitted().component_outlyingness(explanation.values[chosen]))
-        shown = np.median(along / explanation.outlyingness[chosen, None], axis=0)
-        shares = pooled_shares(explanation.contributions[chosen], explanation.score[chosen])
-        groups.append(
-            AnomalyGroup(chosen, int(shown.argmax()) if shown.max() > 0.6 else None, shares)
-        )
-        left = left[~members]
-    return groups
+    if len(rows) == 0:
+        return []
+    scorer = model._fitted()
+    whitened, along = scorer.locate(explanation.values[rows])
+    shown = np.abs(along) / explanation.outlyingness[rows, None]
+    score = np.minimum(explanation.score[rows], 10.0)
+    labels = _cluster(unit(whitened), score, max_groups)
+
+    def describe(label: int) -> AnomalyGroup:
+        members = rows[labels == label]
+        typical = np.median(shown[labels == label], axis=0)
+        component = int(typical.argmax()) if label >= 0 and typical.max() >= SHOWN else None
+        shares = pooled_shares(explanation.contributions[members], explanation.weight[members])
+        return AnomalyGroup(members, component, shares, scattered=label < 0)
+
+    order = sorted(set(labels.tolist()), key=lambda k: (k < 0, -_mass(score[labels == k]).sum()))
+    return [describe(label) for label in order]
+
+
+def _mass(score: Floats) -> Floats:
+    """How much rows count. Those barely over the threshold, as false alarms are, hardly do."""
+    return np.square(np.log(score)) + 1e-9
+
+
+def _cluster(directions: Floats, score: Floats, max_groups: int) -> Integers:
+    """A label for each of (m, d) unit directions, or −1 for none; at most `max_groups` in all."""
+    labels, closeness = np.full(len(score), -1), np.zeros(len(score))
+    for label in range(max_groups):
+        left = labels < 0
+        if not left.any():
+            break
+        cosines = directions @ _densest(directions[left], _mass(score[left]))
+        near = left & (cosines > SHOWN)
+        if not near.any():
+            break
+        reach = cosines * score
+        typical = np.average(reach[near], weights=_mass(score[near]))
+        members = (cosines > SHOWN) & ((reach >= min(_CLEAR, 0.6 * typical)) | (cosines > 0.98))
+        crowded_out = label == max_groups - 1 and not members[left].all()
+        if crowded_out or not _stands_out(members[left], score[left], directions.shape[1]):
+            break
+        members &= cosines > closeness
+        labels[members], closeness[members] = label, cosines[members]
+    return labels
+
+
+def _densest(directions: Floats, mass: Floats) -> Floats:
+    """The (d,) centre of the heaviest cone of directions, by mean shift from several seeds."""
+    spaced = np.arange(0, len(mass), -(-len(mass) // _VOTERS))
+    voters = np.union1d(largest(mass, _VOTERS), spaced)
+    directions, mass = directions[voters], mass[voters]
+    centres = directions[
+        np.union1d(largest(mass, _SEEDS), np.arange(len(mass))[:: 1 + len(mass) // _SEEDS])
+    ]
+    # Two members are less alike than each is to their centre, so the first cone is wider.
+    for least in (SHOWN**2, SHOWN, SHOWN, 0.8 * SHOWN + 0.2):
+        centres = unit((centres @ directions.T > least) * mass @ directions + 1e-12 * centres)
+    densest: Floats = centres[(np.maximum(centres @ directions.T - SHOWN, 0) @ mass).argmax()]
+    return densest
+
+
+def _stands_out(members: Flags, score: Floats, width: int) -> bool:
+    """Whether a cone's members are stronger or more numerous than false alarms would be."""
+    if members.any() and np.median(score[members]) >= _STRONG:
+        return True
+    chance = 0.5 if width == 1 else betainc((width - 1) / 2, 0.5, 1 - SHOWN**2) / 2
+    by_chance = chance * len(members)
+    return bool(
+        members.sum() >= min(1.5 * by_chance + 3 * by_chance**0.5 + 3, max(len(members), 2))
+    )

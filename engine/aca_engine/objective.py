@@ -1,4 +1,4 @@
-"""What every solver maximises: the outlyingness of the most outlying target along a direction.
+"""What every solver maximises: how far a direction sets the most outlying rows apart.
 
 The minimum over rows and the minimum over directions commute, and one median and scale serve
 every row. So a direction is scored for a whole table in O(nd), where the paper's Algorithm 1
@@ -6,11 +6,14 @@ spends that on each row.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from aca_engine.arrays import Floats, blocks
-from aca_engine.kernels.scales import measure
+from aca_engine.kernels.directions import measure, rate
+from aca_engine.kernels.selection import SPARE
+from aca_engine.ruler import Ruler
 from aca_engine.runtime import Work
 
 _TRACE_POINTS = 200
@@ -18,33 +21,11 @@ _BLOCK_CELLS = 1 << 16  # Projections are measured while they are still in the p
 
 
 @dataclass(frozen=True)
-class Ruler:
-    """How deviations are scaled: scale² = (the `level` quantile)² + (ridge · |direction|)²."""
-
-    level: float
-    one_sided: bool
-    ridge: float
-
-    def measure(self, projections: Floats, squared_lengths: Floats) -> Floats:
-        """For (k, n) projections, the (3, k) medians, scales below and scales above."""
-        result = measure(projections, self.level, self.one_sided)
-        result[1:] = np.hypot(result[1:], self.ridge * np.sqrt(squared_lengths))
-        return result
-
-
-def signed_outlyingness(projections: Floats, scales: Floats) -> Floats:
-    """Outlyingness of (k, m) projections against (3, k) scales; negative below the median."""
-    gaps = projections - scales[0, :, None]
-    result: Floats = gaps / np.where(gaps > 0, scales[2, :, None], scales[1, :, None])
-    return result
-
-
-@dataclass(frozen=True)
 class Subspace:
     """Coordinates for a search, in which the bulk of the rows is round.
 
-    `axes` (d, q) takes a point of the search sphere to a standardised direction, `stretch` (q,)
-    holds the axes' squared lengths, and `body` (q, n) the rows that give medians and scales.
+    `axes` (d, q) are orthogonal standardised directions, each with a variance of 1 under Σ.
+    `stretch` (q,) holds their squared lengths, and `body` (q, n) the rows that give the scales.
     """
 
     axes: Floats
@@ -52,13 +33,38 @@ class Subspace:
     body: Floats
 
 
-def whiten(basis: Floats, covariance: Floats, ridge: float) -> Floats:
+@dataclass(frozen=True)
+class Targets:
+    """The (t, q) rows whose outlyingness counts, most promising first.
+
+    Along a direction, the most outlying one counts in full, as in the paper. The next
+    `group` − 1 on its side add the amounts by which they exceed `bar`.
+    """
+
+    rows: Floats
+    group: int = 1
+    bar: float = 0.0
+
+
+class Rating(NamedTuple):
+    """All that is known about k directions."""
+
+    projections: Floats  # (k, n), of the body
+    measured: Floats  # (3, k): medians, and the notion's scales below and above
+    scales: Floats  # (3, k): the same, regularised
+    worth: Floats  # (k,)
+    side: Floats  # (k,): ±1, where the rows that count lie
+    least: Floats  # (k,): the least outlyingness that counts
+    greatest: Floats  # (k,): the greatest outlyingness of any target
+
+
+def whiten(basis: Floats, covariance: Floats) -> Floats:
     """Orthogonal axes (d, q) for the span of `basis` (d, q), each of unit variance."""
     variances, rotation = np.linalg.eigh(basis.T @ covariance @ basis)
     axes = basis @ rotation
     # An eigenvector's sign is arbitrary; fixing it keeps a seed's search the same in any units.
     axes *= np.where(np.sqrt(np.arange(2.0, len(axes) + 2)) @ axes < 0, -1.0, 1.0)
-    result: Floats = axes / np.sqrt(np.maximum(variances, 0.0) + ridge**2)
+    result: Floats = axes / np.sqrt(variances)
     return result
 
 
@@ -73,62 +79,67 @@ class BudgetSpent(Exception):
 
 
 class Objective:
-    """Scores directions, remembers the best, and stops the solver when the budget is spent.
-
-    `targets` (t, q) are the rows whose outlyingness counts, most promising first.
-    """
+    """Rates directions, remembers the best, and stops the solver when the budget is spent."""
 
     def __init__(
-        self, space: Subspace, targets: Floats, ruler: Ruler, budget: int, work: Work
+        self, space: Subspace, targets: Targets, ruler: Ruler, budget: int, work: Work
     ) -> None:
         self.space = space
         self.targets = targets
         self.ruler = ruler
         self.budget = budget
         self.dimension = len(space.stretch)
+        self.penalty = ruler.bulk + ruler.floor * space.stretch
         self.spent = 0
-        self.best_value = -1.0
         self.best = np.eye(1, self.dimension)[0]
+        self.best_worth = -1.0
         self._work = work
-        self._records: list[tuple[int, float]] = []
+        self._records = [(0, -1.0)]
+        self._scratch = np.empty((2, len(targets.rows) + SPARE))
+        # A wide body doesn't fit in the cache, and must be read for many directions at once.
+        self._block_cells = max(_BLOCK_CELLS, space.body.size // 8)
 
     def __call__(self, directions: Floats) -> Floats:
-        """The (k,) outlyingness of (k, q) directions, on whichever side it is greater."""
+        """The (k,) worth of (k, q) directions."""
         allowed = directions[: self.budget - self.spent]
-        values = np.empty(len(allowed))
-        for block in blocks(len(allowed), self.space.body.shape[1], cells=self._block_cells()):
-            values[block] = np.abs(self.inspect(allowed[block])[2]).max(axis=1)
-            self._record(allowed[block], values[block])
+        worth = np.empty(len(allowed))
+        for block in blocks(len(allowed), self.space.body.shape[1], cells=self._block_cells):
+            rating = self.inspect(allowed[block])
+            worth[block] = rating.worth
+            self._record(allowed[block], rating)
         if self.spent == self.budget:
             raise BudgetSpent
-        return values
+        return worth
 
     def at(self, direction: Floats) -> float:
-        """The outlyingness of one (q,) direction."""
+        """The worth of one (q,) direction."""
         return float(self(direction[None])[0])
 
-    def inspect(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
-        """The body's projections (k, n), their scales (3, k) and the targets' outlyingness."""
+    def inspect(self, directions: Floats) -> Rating:
+        """Rate (k, q) directions that were tried before. It spends nothing."""
+        targets = self.targets
         projections = directions @ self.space.body
-        scales = self.ruler.measure(projections, np.square(directions) @ self.space.stretch)
-        return projections, scales, signed_outlyingness(directions @ self.targets.T, scales)
+        measured = measure(projections, self.ruler.notion.code)
+        scales = self.ruler.regularize(measured, np.square(directions) @ self.penalty)
+        rated = np.empty((4, len(directions)))
+        rate(directions @ targets.rows.T, scales, targets.group, targets.bar, self._scratch, rated)
+        return Rating(projections, measured, scales, *rated)
 
     def trace(self) -> Floats:
         """(k, 2): directions tried, and the least depth found by then."""
-        records = np.array([*self._records, (self.spent, self.best_value)])
-        _, first = np.unique(records[:, 0], return_index=True)
-        kept = np.linspace(0, len(first) - 1, min(len(first), _TRACE_POINTS)).round().astype(int)
-        tried, values = records[first[kept]].T
-        return np.column_stack([tried, 1 / (1 + values)])
+        records = self._records[1:]
+        if records[-1][0] < self.spent:
+            records.append((self.spent, records[-1][1]))
+        kept = np.linspace(0, len(records) - 1, min(len(records), _TRACE_POINTS)).round()
+        tried, outlyingness = np.array(records)[kept.astype(int)].T
+        return np.column_stack([tried, 1 / (1 + outlyingness)])
 
-    def _block_cells(self) -> int:
-        # A wide body doesn't fit in the cache, and must be read for many directions at once.
-        return max(_BLOCK_CELLS, self.space.body.size // 8)
-
-    def _record(self, directions: Floats, values: Floats) -> None:
-        for k in np.flatnonzero(values > self.best_value):
-            if values[k] > self.best_value:
-                self.best_value, self.best = float(values[k]), directions[k].copy()
-                self._records.append((self.spent + int(k) + 1, self.best_value))
-        self.spent += len(values)
+    def _record(self, directions: Floats, rating: Rating) -> None:
+        k = rating.worth.argmax()
+        if rating.worth[k] > self.best_worth:
+            self.best_worth, self.best = rating.worth[k], rating.side[k] * directions[k]
+        for tried, outlyingness in enumerate(rating.greatest.tolist(), self.spent + 1):
+            if max(outlyingness, 0.0) > self._records[-1][1]:
+                self._records.append((tried, max(outlyingness, 0.0)))
+        self.spent += len(directions)
         self._work.report(self.spent / self.budget)

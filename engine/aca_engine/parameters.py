@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aca_engine.depths import DEPTHS
 from aca_engine.errors import ACAError
+from aca_engine.kernels.depths import DEPTHS
 from aca_engine.rules import Choice, Count, Real
 from aca_engine.solvers import SOLVERS, Search, complete_options
 from aca_engine.solvers.sphere import Options

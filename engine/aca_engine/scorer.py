@@ -1,29 +1,29 @@
 """Scoring new rows against a fitted state."""
 
 from dataclasses import fields
-from functools import cached_property
 
 import numpy as np
 
-from aca_engine.arrays import Flags, Floats, blocks, pull_in, unit
-from aca_engine.columns import out_of_range
+from aca_engine.arrays import Flags, Floats, blocks
+from aca_engine.bank import Bank
+from aca_engine.columns import direction_units, out_of_range
 from aca_engine.explanation import Explanation
 from aca_engine.gaps import check_gaps, fill, repair_space
-from aca_engine.kernels import scoring
+from aca_engine.kernels import explaining, scoring
+from aca_engine.kernels.depths import NOTIONS
 from aca_engine.kernels.repair import MOST_SUSPECTS
-from aca_engine.kernels.selection import SPARE
-from aca_engine.objective import Objective, Ruler, Subspace, subspace
 from aca_engine.parameters import Parameters
-from aca_engine.runtime import Work, serial_blas, thread_count
+from aca_engine.precise import PreciseSearch
+from aca_engine.ruler import Ruler
+from aca_engine.runtime import Work, thread_count
 from aca_engine.state import State
 
 _PRECISE_BUDGET = 1000
 _BLOCK_CELLS = 1 << 14
-
-
-def direction_units(spread: Floats, standardize: bool) -> Floats:
-    """(d,) factors that take a direction for offsets to the units of the components."""
-    return np.ones(len(spread)) if standardize else np.maximum(spread.min() / spread, 1e-290)
+# A constant column has no scale to judge a change by. Any change beyond single-precision
+# rounding gets at least this score, and a larger change a larger one.
+_CHANGE_SCORE = 1.25
+_CHANGE_TOLERANCE = 2e-7
 
 
 class Scorer:
@@ -32,25 +32,31 @@ class Scorer:
     def __init__(self, state: State, parameters: Parameters) -> None:
         self.state = state
         self.parameters = parameters
-        self._width, size = state.reference.shape
-        self._block_rows = max(1, _BLOCK_CELLS // self._width)
-        self._space_shape = (3, max(state.bank_scales.shape[1], size + SPARE))
-        self._gain = np.where(state.ignored, 0.0, 1 / state.spread)
+        ruler = Ruler(NOTIONS[parameters.depth], *state.scale_weights.tolist())
+        self._bank = Bank(state.precision, state.bank, state.bank_scales, state.reference, ruler)
+        self._precise = PreciseSearch(self._bank, parameters.search(_PRECISE_BUDGET), state.seed)
+        count, self._width = state.components.shape
         self._ignores = bool(state.ignored.any())
-        units = direction_units(state.spread, parameters.standardize)
-        self._columns = np.array([state.origin, state.spread, state.lowest, state.highest, units])
-        self._loadings = state.components * (self._gain if parameters.standardize else 1.0)
-        count = len(state.components)
-        self._component_axes = np.ascontiguousarray(state.bank[:, :count].T)
-        self._component_scales = state.bank_scales[:, 2 * self._width :][:, :count]
+        self._component_axes = state.bank[:, :count].T.copy()
+        self._component_scales = state.bank_scales[:, 2 * self._width :][:, :count].copy()
 
-    def outlyingness(self, rows: Floats, work: Work | None = None) -> Floats:
+        gain = np.where(state.ignored, 0.0, 1 / state.spread)
+        jump = state.constant * _CHANGE_SCORE * state.threshold / state.bank_scales[2, : len(gain)]
+        tolerance = _CHANGE_TOLERANCE * np.abs(state.origin)
+        units = direction_units(state.spread, parameters.standardize)
+        self._inward = np.array([state.origin, gain, tolerance, jump])
+        self._outward = np.array([state.origin, state.spread, state.lowest, state.highest, units])
+        self._loadings = state.components * (gain if parameters.standardize else 1.0)
+
+    def outlyingness(self, rows: Floats) -> Floats:
         """The (m,) outlyingness of (m, d) rows."""
-        parts = (work or self._work()).map(
-            lambda block: self._search_bank(self._prepare(rows[block], block.start)[1])[0],
-            self._blocks(rows),
-        )
-        return np.concatenate(parts)
+        result = np.empty(len(rows))
+
+        def score_block(block: slice) -> None:
+            result[block] = self._bank.search(self._prepare(rows[block], block.start)[1])[0]
+
+        self._work().map(score_block, self._blocks(rows))
+        return result
 
     def transform(self, rows: Floats) -> Floats:
         """The (m, p) projections of (m, d) rows."""
@@ -60,14 +66,13 @@ class Scorer:
 
     def explain(self, rows: Floats, precise: bool) -> Explanation:
         """Explain (m, d) rows."""
-        if len(rows) <= self._block_rows:
+        if len(rows) == 1 or rows.size <= _BLOCK_CELLS:
             return self._explain(rows, 0, precise)
-        shapes = self._explain(rows[:1], 0, False)
-        whole = {
-            field.name: np.empty((len(rows), *part.shape[1:]), part.dtype)
-            for field in fields(Explanation)
-            for part in [getattr(shapes, field.name)]
-        }
+        first = self._explain(rows[:1], 0, False)
+        whole = {}
+        for field in fields(Explanation):
+            like = getattr(first, field.name)
+            whole[field.name] = np.empty((len(rows), *like.shape[1:]), like.dtype)
 
         def explain_block(block: slice) -> None:
             part = self._explain(rows[block], block.start, precise)
@@ -77,15 +82,10 @@ class Scorer:
         self._work().map(explain_block, self._blocks(rows))
         return Explanation(**whole)
 
-    def component_outlyingness(self, rows: Floats) -> Floats:
-        """The (m, p) outlyingness of complete rows along each component; negative below."""
-        offsets = (rows - self.state.origin) * self._gain
-        along = np.empty((len(rows), len(self._component_axes)))
-        scoring.project(offsets, np.zeros(self._width), self._component_axes, along)
-        median, below, above = self._component_scales
-        along -= median
-        along *= np.where(along > 0, above, below)
-        return along
+    def locate(self, rows: Floats) -> tuple[Floats, Floats]:
+        """(m, d) rows where the bulk is round, and their (m, p) outlyingness on the components."""
+        offsets = self._prepare(rows, 0)[1]
+        return offsets @ np.linalg.cholesky(self.state.precision), self._along_components(offsets)
 
     def _work(self) -> Work:
         return Work(thread_count(self.parameters.n_jobs))
@@ -95,100 +95,77 @@ class Scorer:
 
     def _prepare(self, rows: Floats, first_row: int) -> tuple[Floats, Floats, Flags, int]:
         """The rows with gaps filled, their offsets, the gaps, and the most gaps in a row."""
-        state = self.state
-        values = np.array(rows, order="C")
+        values = rows.copy()
         offsets = np.empty(values.shape)
-        if scoring.to_offsets(values, state.origin, self._gain, offsets) and not self._ignores:
+        if scoring.to_offsets(values, self._inward, offsets) and not self._ignores:
             return values, offsets, np.zeros(values.shape, np.bool_), 0
+        state = self.state
         absent = ~np.isfinite(values)
         gaps = absent | state.ignored
         check_gaps(gaps, state.variables, self.parameters.missing == "impute", first_row)
-        fits = (abs(offsets) <= scoring.LARGEST_OFFSET) & (abs(values) <= scoring.LARGEST_VALUE)
-        if (fits | absent).all():
-            fill(offsets, gaps, state.precision)
-            with np.errstate(over="ignore"):
-                np.copyto(values, state.origin + offsets * state.spread, where=absent)
-            fits = abs(values) <= scoring.LARGEST_VALUE
-        else:
-            fits |= absent
-        if not fits.all():
-            raise out_of_range(state.variables[np.argwhere(~fits)[0, 1]])
+        self._check_range(absent | (np.abs(offsets) <= scoring.LARGEST_OFFSET))
+        fill(offsets, gaps, state.precision)
+        with np.errstate(over="ignore"):
+            np.copyto(values, state.origin + offsets * state.spread, where=absent)
+        self._check_range(np.abs(values) <= scoring.LARGEST_VALUE)
         return values, offsets, gaps, int(gaps.sum(axis=1).max())
 
-    def _search_bank(self, offsets: Floats) -> tuple[Floats, Floats]:
-        state = self.state
-        outlyingness, directions = np.empty(len(offsets)), np.empty(offsets.shape)
-        scoring.most_outlying(
-            offsets,
-            state.precision,
-            state.bank,
-            state.bank_scales,
-            state.reference,
-            state.level,
-            state.one_sided,
-            state.ridge,
-            np.empty(self._space_shape),
-            outlyingness,
-            directions,
-        )
-        return outlyingness, directions
+    def _check_range(self, fits: Flags) -> None:
+        if not fits.all():
+            raise out_of_range(self.state.variables[np.argwhere(~fits)[0, 1]])
 
     def _project(self, values: Floats) -> Floats:
         projection = np.empty((len(values), len(self._loadings)))
         scoring.project(values, self.state.center, self._loadings, projection)
         return projection
 
+    def _along_components(self, offsets: Floats) -> Floats:
+        along = np.empty((len(offsets), len(self._loadings)))
+        scoring.along(offsets, self._component_axes, self._component_scales, along)
+        return along
+
     def _explain(self, rows: Floats, first_row: int, precise: bool) -> Explanation:
         values, offsets, gaps, most_gaps = self._prepare(rows, first_row)
-        outlyingness, directions = self._search_bank(offsets)
+        outlyingness, direction = self._bank.search(offsets)
         if precise:
-            self._search_fully(offsets, outlyingness, directions)
-        shape = values.shape
+            self._precise.improve(offsets, outlyingness, direction)
+        count, width = shape = values.shape
         shares, expected, cell_scores = np.empty(shape), np.empty(shape), np.empty(shape)
-        broken_relation = np.empty(shape[0], np.bool_)
-        space = repair_space(min(shape[1], most_gaps + MOST_SUSPECTS), shape[1])
-        scoring.attribute(
-            offsets, gaps, self.state.precision, *space, shares, expected, broken_relation
+        depth, score, weight = np.empty(count), np.empty(count), np.empty(count)
+        is_anomaly, off_basis = np.empty(count, np.bool_), np.empty(count, np.bool_)
+        broken = np.empty(count, np.bool_)
+        space = repair_space(min(width, most_gaps + MOST_SUSPECTS), width)
+        state, outward = self.state, self._outward
+        explaining.attribute(
+            values,
+            offsets,
+            gaps,
+            outward,
+            state.precision,
+            *space,
+            shares,
+            expected,
+            broken,
+            weight,
         )
-        scoring.express(
-            values, gaps, outlyingness, self._columns, directions, cell_scores, expected
+        explaining.express(gaps, outlyingness, outward[4], direction, cell_scores)
+        along = self._along_components(offsets)
+        explaining.judge(
+            outlyingness, along, state.threshold, depth, score, is_anomaly, off_basis, weight
         )
-        score = outlyingness / self.state.threshold
-        is_anomaly = score > 1
-        shown = np.abs(self.component_outlyingness(values)).max(axis=1)
         return Explanation(
-            depth=1 / (1 + outlyingness),
+            depth=depth,
             outlyingness=outlyingness,
             score=score,
             is_anomaly=is_anomaly,
-            off_basis=is_anomaly & (shown < 0.6 * outlyingness),
+            off_basis=off_basis,
             projection=self._project(values),
             contributions=shares,
-            direction=directions,
+            direction=direction,
             cell_scores=cell_scores,
             expected=expected,
             values=values,
             filled=gaps,
-            broken_relation=broken_relation,
+            broken_relation=broken,
+            weight=weight,
         )
-
-    @cached_property
-    def _whole_space(self) -> Subspace:
-        values, vectors = np.linalg.eigh(self.state.precision)
-        return subspace(vectors * np.sqrt(np.abs(values)), self.state.reference.T, Work())
-
-    def _search_fully(self, offsets: Floats, outlyingness: Floats, directions: Floats) -> None:
-        """Run the model's solver for each row, and keep its answer where it is less deep."""
-        state = self.state
-        ruler = Ruler(state.level, state.one_sided, state.ridge)
-        search = self.parameters.search(_PRECISE_BUDGET)
-        with serial_blas():
-            space = self._whole_space
-            for i, row in enumerate(offsets):
-                target = pull_in(row[None], 1e100) @ space.axes
-                objective = Objective(space, target, ruler, search.budget, Work())
-                search.run(objective, np.random.default_rng(state.seed))
-                value = objective.inspect(objective.best[None])[2][0, 0]
-                if abs(value) > outlyingness[i]:
-                    outlyingness[i] = abs(value)
-                    directions[i] = np.sign(value) * unit(space.axes @ objective.best)

@@ -23,15 +23,14 @@ class State:
     named: bool  # Whether the caller named the variables.
     seed: int
     threshold: float
-    level: float
-    one_sided: bool
-    ridge: float
 
+    scale_weights: Floats = field(metadata=_array(3))  # The ruler's own, bulk and floor.
     center: Floats = field(metadata=_array("d"))
     spread: Floats = field(metadata=_array("d"))
     origin: Floats = field(metadata=_array("d"))
     lowest: Floats = field(metadata=_array("d"))
     highest: Floats = field(metadata=_array("d"))
+    constant: Flags = field(metadata=_array("d", dtype="|b1"))
     ignored: Flags = field(metadata=_array("d", dtype="|b1"))
     precision: Floats = field(metadata=_array("d", "d"))
     bank: Floats = field(metadata=_array("d", "k"))  # The components come first.

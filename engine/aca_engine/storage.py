@@ -32,6 +32,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, Over
 # The greatest magnitude that a fit can produce, with room to spare.
 _BOUNDS = {
     "precision": 1e15,
+    "scale_weights": 1e6,
     "bank": 2.0,
     "components": 2.0,
     "bank_scales": 1e60,
@@ -136,12 +137,14 @@ def _check_values(arrays: dict[str, NDArray[Any]]) -> None:
     for name, array in arrays.items():
         if not (np.abs(array) <= _BOUNDS.get(name, 10 * LARGEST_VALUE)).all():
             raise ACAError(f"{name} holds a value that is not finite or is out of range.")
-    lengths = arrays["trace_lengths"]
+    lengths, weights = arrays["trace_lengths"], arrays["scale_weights"]
     demands = {
         "spread must be positive": arrays["spread"].min() >= 1 / LARGEST_VALUE,
         "scales in bank_scales must be positive": arrays["bank_scales"][1:].min() > 0,
         "bank must hold no zero direction": np.abs(arrays["bank"]).max(axis=0).min() > 1e-6,
         "precision must be positive definite": _positive_definite(arrays["precision"]),
+        "scale_weights must keep every scale above 0": weights.min() >= 0
+        and weights[1:].max() >= 1e-25,
         "component_rows must not be negative": arrays["component_rows"].min() >= 0,
         "trace_lengths must add up to the rows of traces": lengths.min() > 0
         and sum(lengths.tolist()) == len(arrays["traces"]),
@@ -174,9 +177,6 @@ def _assemble(
         named=bool(metadata["named"]),
         seed=Count(0, 2**64).check("seed", metadata["seed"]),
         threshold=Real(1e-6, LARGEST_VALUE).check("threshold", metadata["threshold"]),
-        level=Real(0, 1).check("level", metadata["level"]),
-        one_sided=bool(metadata["one_sided"]),
-        ridge=Real(1e-13, 1e6).check("ridge", metadata["ridge"]),
         **arrays,
     )
     return state, check_parameters(metadata["parameters"] | {"n_jobs": None})

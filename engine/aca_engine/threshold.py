@@ -1,35 +1,102 @@
 """The outlyingness above which a row is an anomaly."""
 
 import numpy as np
+from scipy.special import ndtri
 
-from aca_engine.arrays import Floats
+from aca_engine.arrays import Floats, blocks
+from aca_engine.bank import Bank, build_bank
+from aca_engine.runtime import Work
+from aca_engine.scatter import scatter_of
+from aca_engine.training import Training
 
-
-def choose_threshold(outlyingness: Floats, rate: float, contaminated: bool) -> float:
-    """The value that a share `rate` of fresh clean rows exceeds, from (n,) training values."""
-    logs = np.sort(np.log1p(outlyingness))[::-1]
-    if contaminated:
-        logs = logs[_count_contaminated(logs) :]
-    position = rate * (len(logs) + 1) - 1
-    if position >= 0:
-        value = np.interp(position, np.arange(len(logs)), logs)
-    else:
-        top = max(2, len(logs) // 50)
-        value = logs[0] - np.log(position + 1) * (logs[:top].mean() - logs[min(top, len(logs) - 1)])
-    return max(float(np.expm1(min(value, 690.0))) * (1 + 1e-9), 1e-3)
+_ROWS_BEYOND = 30  # Enough to place a quantile within about a fifth of its rate.
+_ANCHOR_RANK = 8
+_MOST_CONTAMINATION = 0.2
+# Counts and other discrete values leave valleys near the centre. Contamination lies further
+# out than this: five standard deviations, in MADs.
+_LEAST_CONTAMINATION = 7.4
 
 
-def _count_contaminated(logs: Floats) -> int:
-    """How many of the falling log values lie beyond a valley that no single tail explains."""
-    size = len(logs)
-    spacings = -np.diff(logs) * np.arange(1, size)
-    most = int(0.3 * size)
-    usual = max(float(spacings[most : 2 * most + 1].mean()), 0.05)
+def calibrate(training: Training, components: Floats, rate: float, work: Work) -> float:
+    """The threshold that a share `rate` of fresh clean rows exceeds."""
+    wanted = max(int(_ROWS_BEYOND / rate), 3000) if rate > 1e-6 else len(training.sample)
+    scores = _held_out_scores(training, components, wanted, work)
+    notion = training.ruler.notion
+    logs = np.sort(np.log1p(scores))[::-1]
+    contaminated = count_contaminated(logs) if notion.robust else 0
+    threshold = float(np.expm1(min(tail_quantile(logs[contaminated:], rate), 200.0)))
+    # What is left may be copies of one row. A normal variable's quantile is then the floor.
+    floor = -ndtri(rate / 2) / notion.normal_scale
+    return max(threshold * (1 + 1e-9), floor if contaminated else min(floor, 1.0), 1e-3)
+
+
+def _held_out_scores(training: Training, components: Floats, wanted: int, work: Work) -> Floats:
+    """Outlyingness of about `wanted` rows, each against a bank that it had no part in.
+
+    Rows in clusters apart from the bulk are left out, as contamination.
+    """
+    sample = training.sample
+    n_folds = 10 if len(sample) < 1000 else 4
+    folds = np.array_split(np.arange(len(sample)), min(n_folds, len(sample)))
+    folds = folds[: -(-wanted // len(folds[0]))]
+    scores = []
+    for index, fold in enumerate(folds):
+        step = work.step(index, len(folds))
+        others = np.ones(len(sample), bool)
+        others[fold] = False
+        mean, scatter = scatter_of(
+            sample[others & training.bulk], training.ridge, step.stage(0.0, 0.1)
+        )
+        bank = build_bank(
+            sample[others] - mean, scatter, components, training.ruler, step.stage(0.1, 0.4)
+        )
+        scores += _score(bank, sample[fold[~training.apart[fold]]] - mean, step.stage(0.4, 1.0))
+    return np.concatenate(scores)
+
+
+def _score(bank: Bank, offsets: Floats, work: Work) -> list[Floats]:
+    parts = blocks(*offsets.shape, cells=1 << 13)
+    return work.map(lambda block: bank.search(offsets[block])[0], parts)
+
+
+def tail_quantile(logs: Floats, rate: float) -> float:
+    """The value that a share `rate` of draws exceeds, from falling (n,) values.
+
+    The few largest are never used, since they may be anomalies. That part of the tail is
+    extrapolated from the next ones.
+    """
+    rank = rate * (len(logs) + 1)
+    anchor = min(_ANCHOR_RANK, len(logs) // 5 + 1)
+    if rank >= anchor:
+        return float(np.interp(rank - 1, np.arange(len(logs)), logs))
+    deepest = max(min(5 * anchor, len(logs) // 2), anchor + 1)
+    slope = _spacings(logs)[anchor - 1 : deepest - 1].mean()
+    # A normal tail's slope falls as 1 / log(n / rank), and a power law's not at all: go halfway.
+    measured_at, used_at = np.log((len(logs) + 1) / np.sqrt([anchor * deepest, anchor * rank]))
+    slope *= np.sqrt(measured_at / used_at)
+    return float(logs[anchor - 1] + slope * np.log(anchor / rank))
+
+
+def count_contaminated(logs: Floats) -> int:
+    """How many of the falling (n,) values lie beyond a valley that no single tail explains.
+
+    Under a power-law tail, the gaps between neighbours, times their ranks, are exponential with
+    one mean; under a lighter tail they shrink outward. A valley is a run of much larger ones.
+    """
+    spacings = _spacings(logs)
+    most = int(_MOST_CONTAMINATION * len(logs))
+    usual = max(float(spacings[most : len(logs) // 2].mean()), 0.05)
     sums = np.concatenate([[0.0], np.cumsum(spacings[:most])]) / usual
     count = 0
     for width in (1, 4, 16, 64):
-        excess = sums[width:] - sums[:-width] if width < len(sums) else sums[:0]
-        if len(excess) and excess.max() > 3 * width + 10:
-            start = int(excess.argmax())
-            count = max(count, start + int(spacings[start : start + width].argmax()) + 1)
+        runs = sums[width:] - sums[:-width]
+        if len(runs) and runs.max() > 3 * width + 10:
+            start = int(runs.argmax())
+            beyond = start + int(spacings[start : start + width].argmax()) + 1
+            if logs[beyond // 2] > np.log1p(_LEAST_CONTAMINATION):
+                count = max(count, beyond)
     return count
+
+
+def _spacings(logs: Floats) -> Floats:
+    return -np.diff(logs) * np.arange(1, len(logs))

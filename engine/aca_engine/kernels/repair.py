@@ -13,8 +13,6 @@ from aca_engine.kernels.jit import subroutine
 # A cell further than this many standard deviations from its centre, or from what the other
 # cells imply, is not trusted to predict them.
 USUAL = 3.0
-# The weight of disagreeing with the other variables, beside being extreme.
-RELATION_WEIGHT = 0.3
 MOST_SUSPECTS = 64
 
 

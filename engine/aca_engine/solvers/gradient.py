@@ -3,6 +3,7 @@
 import numpy as np
 
 from aca_engine.arrays import Floats, largest, unit
+from aca_engine.kernels.depths import near
 from aca_engine.objective import Objective
 from aca_engine.solvers.sphere import Options, target_directions
 
@@ -16,7 +17,7 @@ def gradient_ascent(objective: Objective, rng: np.random.Generator, options: Opt
     count = max(1, min(options["starts"], objective.budget // 8))
     axes = unit(objective.space.axes / objective.space.stretch)
     axes = axes[axes.any(axis=1)]
-    axes = axes[largest(np.abs(axes @ objective.targets.T).max(axis=1), count)]
+    axes = axes[largest(np.abs(axes @ objective.targets.rows.T).max(axis=1), count)]
     directions = np.vstack([target_directions(objective, count), axes])
     values = objective(directions)
     steps = np.full(len(values), 0.2)
@@ -57,24 +58,21 @@ def _smoothed_gradient(objective: Objective, directions: Floats, widths: Floats)
     A quantile's gradient is that of the one row which sits on it. The mean of the rows within
     `widths` scales of it sees past the nearest kinks.
     """
-    projections, scales, outlyingness = objective.inspect(directions)
-    leader = np.abs(outlyingness).argmax(axis=1)
-    value = outlyingness[np.arange(len(leader)), leader]
-    side = np.where(value < 0, -1.0, 1.0)[:, None]
-    scale = np.where(value < 0, scales[1], scales[2])[:, None]
-    ridge = objective.ruler.ridge**2 * directions * objective.space.stretch
-    quantile = np.sqrt(np.maximum(scale**2 - (ridge * directions).sum(1, keepdims=True), 0.0))
+    rating, body, ruler = objective.inspect(directions), objective.space.body, objective.ruler
+    side, median = rating.side[:, None], rating.scales[0, :, None]
+    scale = np.where(side > 0, rating.scales[2, :, None], rating.scales[1, :, None])
+    own_scale = np.where(side > 0, rating.measured[2, :, None], rating.measured[1, :, None])
 
-    gaps = projections - scales[0, :, None]
+    deviations = (rating.projections - median) * side
     reach = widths[:, None] * scale
-    near_median = np.maximum(reach - np.abs(gaps), 0.0)
-    near_median /= near_median.sum(axis=1, keepdims=True) + 1e-300
-    distances = gaps * side if objective.ruler.one_sided else np.abs(gaps)
-    near_scale = np.maximum(reach - np.abs(distances - quantile), 0.0)
-    near_scale *= np.sign(gaps) / (near_scale.sum(axis=1, keepdims=True) + 1e-300)
+    of_median = near(deviations, reach) @ body.T
+    slopes = ruler.notion.slope(deviations, own_scale, reach)
+    of_own_scale = side * (slopes @ body.T - slopes.sum(axis=1, keepdims=True) * of_median)
+    of_scale = (ruler.own * own_scale * of_own_scale + objective.penalty * directions) / scale
 
-    of_median = near_median @ objective.space.body.T
-    of_quantile = near_scale @ objective.space.body.T - near_scale.sum(1)[:, None] * of_median
-    of_scale = (quantile * of_quantile + ridge) / scale
-    gradient = side * (objective.targets[leader] - of_median) - np.abs(value)[:, None] * of_scale
+    targets = objective.targets.rows
+    outlyingness = side * (directions @ targets.T - median) / scale
+    counted = outlyingness >= (rating.least - 1e-9 * np.abs(rating.least))[:, None]
+    gradient = side * (counted @ targets - counted.sum(axis=1, keepdims=True) * of_median)
+    gradient -= (counted * outlyingness).sum(axis=1, keepdims=True) * of_scale
     return unit(gradient - (gradient * directions).sum(axis=1, keepdims=True) * directions)

@@ -34,7 +34,7 @@ def in_cap(pole: Floats, radius: float, count: int, rng: np.random.Generator) ->
 
 def target_directions(objective: Objective, count: int) -> Floats:
     """Up to (count, q) directions from the mean to the leading targets."""
-    directions = unit(objective.targets[:count])
+    directions = unit(objective.targets.rows[:count])
     directions[~directions.any(axis=1), 0] = 1.0
     return directions
 

@@ -1,0 +1,71 @@
+"""The directions that scoring tries, with their medians and scales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aca_engine.arrays import Floats, blocks, largest, unit
+from aca_engine.kernels import scoring
+from aca_engine.kernels.selection import SPARE
+from aca_engine.ruler import Ruler
+from aca_engine.runtime import Work
+from aca_engine.scatter import Scatter, squared_distances
+
+_FAR_ROWS = 64
+_REFERENCE_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Directions for offsets: the d axes, the d rows of `precision`, and k more.
+
+    Attributes
+    ----------
+    precision : (d, d) The inverse of Σ.
+    directions : (d, k) The components, then the own directions of the farthest rows.
+    scales : (3, 2d + k) All their medians, and inverse scales below and above.
+    reference : (d, r) Training rows, on which each scored row's own direction is measured.
+    """
+
+    precision: Floats
+    directions: Floats
+    scales: Floats
+    reference: Floats
+    ruler: Ruler
+
+    def search(self, offsets: Floats) -> tuple[Floats, Floats]:
+        """The (m,) outlyingness of (m, d) offsets, and its (m, d) directions, of any length."""
+        ruler = self.ruler
+        outlyingness, directions = np.empty(len(offsets)), np.empty(offsets.shape)
+        scoring.most_outlying(
+            offsets,
+            self.precision,
+            self.directions,
+            self.scales,
+            self.reference,
+            ruler.notion.code,
+            ruler.own,
+            ruler.bulk,
+            ruler.floor,
+            np.empty((3, max(self.scales.shape[1], self.reference.shape[1] + SPARE))),
+            outlyingness,
+            directions,
+        )
+        return outlyingness, directions
+
+
+def build_bank(
+    sample: Floats, scatter: Scatter, components: Floats, ruler: Ruler, work: Work
+) -> Bank:
+    """The bank for (n, d) offsets in random order, and (p, d) unit components."""
+    distances = squared_distances(sample, scatter.precision, work.stage(0.0, 0.3))
+    own = unit(sample[largest(distances, _FAR_ROWS)] @ scatter.precision)
+    extra = np.vstack([components, own[own.any(axis=1)]])
+    directions = np.vstack([np.eye(sample.shape[1]), scatter.precision, extra])
+    parts = work.stage(0.3, 1.0).map(
+        lambda block: ruler.measure(directions[block], sample, scatter.covariance),
+        blocks(len(directions), len(sample), cells=1 << 20),
+    )
+    scales = np.hstack(parts)
+    scales[1:] = 1 / scales[1:]
+    return Bank(scatter.precision, extra.T.copy(), scales, sample[:_REFERENCE_ROWS].T.copy(), ruler)
