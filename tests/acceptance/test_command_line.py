@@ -158,7 +158,7 @@ def test_a_tables_text_cannot_drive_the_terminal(aca):
         ("explain history.csv --solver-options restarts", 2, "NAME=VALUE"),
         ("explain history.csv --n-components 9 --report old.html", 2, "Lower --n-components"),
         ("explain old.csv --report old.html", 4, "The table"),
-        ("fit history.csv --regularization -1", 2, "--regularization: it should be"),
+        ("fit history.csv --regularization -1", 2, "--regularization: it should be 'auto' or"),
         ("fit history.csv --id-column absent", 4, "named by the --id-column option"),
         ("fit history.csv --url localhost", 2, "must look like http://"),
         ("score absent incident.csv --output old.csv", 4, "There is no model 'absent'."),
@@ -217,6 +217,11 @@ def test_a_closed_pipe_ends_the_command_quietly(remote, fitted):
     process = remote.start("score", fitted, "incident.csv")
     process.stdout.close()
     assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_a_command_runs_with_its_output_closed(aca):
+    subprocess.run(["sh", "-c", '"$0" example new >&- 2>&-', ACA], cwd=aca.folder, check=True)
+    assert (aca.folder / "new/history.csv").exists()
 
 
 def interrupted_on_a_terminal(shell, *arguments, once):

@@ -102,11 +102,14 @@ def test_a_score_job_gives_what_scoring_at_once_does(client, model, frame, tmp_p
 
 
 def test_scoring_to_a_file_leaves_nothing_on_the_service(client, model, frame, tmp_path):
-    before = list(client.datasets.list()), list(client.jobs.list())
+    def stored():
+        return [each.id for each in (*client.datasets.list(), *client.jobs.list())]
+
+    before = stored()
     warnings = client.score_to_file(model, frame.assign(host="a"), tmp_path / "results.csv")
     assert pd.read_csv(tmp_path / "results.csv")["score"].idxmax() == 7
     assert "'host'" in warnings[0]
-    assert (list(client.datasets.list()), list(client.jobs.list())) == before
+    assert stored() == before
 
 
 def test_a_failed_fit_says_why_and_leaves_no_dataset(client):

@@ -2,31 +2,19 @@
 
 from datetime import UTC, datetime, timedelta
 
-import httpx
 import pytest
 
 from aca_client import Client, NotFoundError
-from tests.support.processes import Process, free_port, is_listening, require
+from tests.support.prometheus import Prometheus
 
 QUERIES = {"tide": "sin(vector(time() / 100))", "wind": "cos(vector(time() / 37))"}
 
 
 @pytest.fixture
 def prometheus_url(tmp_path):
-    port = free_port()
-    url = f"http://127.0.0.1:{port}"
-    (tmp_path / "prometheus.yml").write_text("scrape_configs: []\n")
-    flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
-    command = [require("prometheus"), *flags, f"--web.listen-address=127.0.0.1:{port}"]
-    process = Process(command, tmp_path / "log", cwd=tmp_path)
-    try:
-        process.wait_until(
-            lambda: is_listening(port) and httpx.get(f"{url}/-/ready", trust_env=False).is_success,
-            "Prometheus to start",
-        )
-        yield url
-    finally:
-        process.kill()
+    server = Prometheus(tmp_path)
+    yield server.url
+    server.stop()
 
 
 def test_a_monitor_from_creation_to_deletion(deploy, prometheus_url):

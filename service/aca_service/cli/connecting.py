@@ -47,19 +47,21 @@ def following(progress: ProgressLine, stage: str) -> Callable[["Job"], None]:
 
 
 def _as_command_error(error: "ClientError") -> CommandError:
-    import aca_client as errors
+    import aca_client
 
     message = reworded(str(error))
     match error:
-        case errors.UnreachableError():
+        case aca_client.UnreachableError():
             advice = "`aca serve` starts one, and --url or ACA_URL says where it is."
             return CommandError(f"{error} {advice}", Exit.UNAVAILABLE)
-        case errors.BusyError() | errors.ApiError(status=502 | 504):
+        case aca_client.BusyError() | aca_client.ApiError(status=502 | 504):
             return CommandError(message, Exit.UNAVAILABLE)
-        case errors.AccessError():
+        case aca_client.AccessError():
             return CommandError(message, Exit.NO_ACCESS)
-        case errors.InvalidRequestError() | errors.TooLargeError() | errors.NotFoundError():
+        case aca_client.InvalidRequestError() | aca_client.TooLargeError():
             return refusal(str(error))
-        case errors.ApiError(request_id=str(request_id)):
+        case aca_client.NotFoundError():
+            return CommandError(message, Exit.BAD_INPUT)
+        case aca_client.ApiError(request_id=str(request_id)):
             return CommandError(f"{message} The request_id is {request_id}.", Exit.FAILED)
     return CommandError(message, Exit.FAILED)

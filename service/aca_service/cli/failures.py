@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
+from pathlib import Path
 
 import click
 
@@ -39,6 +40,10 @@ def refusal(message: str) -> CommandError:
 
 @contextmanager
 def plain_failures() -> Iterator[None]:
+    for name in ("stdout", "stderr"):
+        # Python has None for a stream that the caller closed.
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
         yield
     except click.ClickException:
