@@ -1,6 +1,7 @@
 """Fixtures that run the service as real processes, on databases and queues of their own."""
 
 import secrets
+import signal
 from contextlib import ExitStack, closing
 
 import pytest
@@ -9,6 +10,11 @@ from tests.support.deployment import Deployment
 from tests.support.servers import PostgreSQL, Redis
 
 MODES = ["embedded", "distributed"]
+
+
+def pytest_configure():
+    # A terminated run must still stop the servers that it started.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

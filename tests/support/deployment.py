@@ -7,7 +7,7 @@ from pathlib import Path
 
 import httpx
 
-from tests.support.processes import Process, free_port
+from tests.support.processes import Process, free_port, wait_until
 
 ACA = Path(sys.executable).with_name("aca")
 
@@ -47,6 +47,10 @@ class Api(httpx.Client):
         ended = self.read(f"/v1/jobs/{job['id']}", wait=170)
         assert ended["status"] == status, ended
         return ended
+
+    def wait_for_progress(self, job):
+        wait_until(lambda: self.job(job)["progress"] > 0, "the job to make progress")
+        assert self.job(job)["status"] == "running"
 
     def fit(self, table, **parameters):
         job = self.wait(self.submit(self.upload(table), **parameters))

@@ -16,7 +16,9 @@ from tests.support.processes import Process, free_port, is_listening, require
 
 
 class PostgreSQL:
-    def __init__(self):
+    def __init__(self, user="aca", password=None):
+        password = password or secrets.token_hex(8)
+        self._login = f"{user}:{password}"
         folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
         initdb = require("initdb", folders=folders)
         self._postgres = require("postgres", folders=folders)
@@ -27,15 +29,17 @@ class PostgreSQL:
         if os.geteuid() == 0:
             self._options["user"] = "postgres"
             shutil.chown(self._folder, "postgres")
-        command = [initdb, "-D", "data", "-U", "aca", "-A", "trust", "-E", "UTF8", "--no-sync"]
+        (self._folder / "password").write_text(password)
+        command = [initdb, "-D", "data", "-U", user, "-E", "UTF8", "--no-sync"]
+        command += ["--auth=scram-sha-256", "--pwfile=password"]
         subprocess.run(command, check=True, capture_output=True, **self._options)
         self.start()
 
     def url(self, database="postgres"):
-        return f"postgresql://aca@127.0.0.1:{self.port}/{database}"
+        return f"postgresql://{self._login}@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
-        name = f"test_{secrets.token_hex(6)}"
+    def new_database(self, name=None):
+        name = name or f"test_{secrets.token_hex(6)}"
         with psycopg.connect(self.url(), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return self.url(name)

@@ -35,3 +35,9 @@ def as_npy(values):
     file = io.BytesIO()
     np.save(file, values)
     return file.getvalue()
+
+
+def slow_fit(api, **parameters):
+    """Start a fit of some seconds, which a test can interrupt."""
+    dataset = api.upload(as_npy(normal_rows(20_000, 12)))
+    return api.submit(dataset, **{"n_directions": 30_000, "n_components": 3} | parameters)

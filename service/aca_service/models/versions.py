@@ -75,8 +75,14 @@ def delete_model(session: Session, ref: str, *, all_versions: bool) -> None:
     """A name whose version goes falls back to the one before, or else to the newest."""
     model = resolve(session, ref, lock=True)
     doomed = [model]
-    if all_versions and model.name:
+    if model.name and (all_versions or ref == model.name):
         doomed = list(session.scalars(select(Model).filter_by(name=model.name)))
+    if len(doomed) > 1 and not all_versions:
+        # Deleting the current one would move the name, and a retry would delete the next.
+        raise ConflictError(
+            f"{ref} has {len(doomed)} versions. Delete one, such as {ref}@{model.version}, "
+            "or all with `all_versions`=true."
+        )
     for each in doomed:
         ensure_unused(session, f"Model {each.id}", Job.input_model_id == each.id)
         session.delete(each)

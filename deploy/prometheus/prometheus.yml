@@ -1,0 +1,21 @@
+# Merge these into your Prometheus configuration. Set the service's address in both jobs.
+rule_files:
+  - aca-alerts.yml
+
+scrape_configs:
+  # Every monitor is found and scraped as soon as it is made.
+  - job_name: aca-monitors
+    scrape_interval: 15s
+    http_sd_configs:
+      - url: http://127.0.0.1:8000/v1/monitor-targets
+        refresh_interval: 30s
+        # With API keys on, give each of the three requests a reader's key:
+        # authorization: {credentials_file: aca.key}
+    # authorization: {credentials_file: aca.key}
+    honor_labels: true
+
+  - job_name: aca
+    scrape_interval: 15s
+    static_configs:
+      - targets: ["127.0.0.1:8000"]
+    # authorization: {credentials_file: aca.key}
