@@ -46,11 +46,14 @@ def assemble_table(
     warnings += gap_warnings
 
     id_column, time_column = selection.id_column, selection.time_column
+    times = None
+    if time_column:
+        times = _read_times(time_column, selection.clock_column, options, warnings)[positions]
     return Table(
         variables=variables,
         values=values,
         ids=_read_ids(id_column, positions) if id_column else None,
-        times=_read_times(time_column, options, warnings)[positions] if time_column else None,
+        times=times,
         positions=positions,
         id_column=id_column.name if id_column else None,
         time_column=time_column.name if time_column else None,
@@ -74,7 +77,7 @@ def _read_ids(column: Column, positions: NDArray[np.int64]) -> list[str]:
 
 
 def _read_times(
-    column: Column, options: ReadOptions, warnings: list[str]
+    column: Column, clock_column: Column | None, options: ReadOptions, warnings: list[str]
 ) -> NDArray[np.datetime64]:
     if column.kind == "text":
         raise TableError(
@@ -84,6 +87,12 @@ def _read_times(
         )
     if not column.holds_dates:
         return times_from_numbers(column.name, column.values)
-    times, doubts = times_from_text(column.name, column.strings, options.date_order)
+    cells = column.strings
+    if clock_column:
+        cells = [
+            f"{day} {clock}" if day and clock and ":" not in day else day
+            for day, clock in zip(cells, clock_column.strings, strict=True)
+        ]
+    times, doubts = times_from_text(column.name, cells, options.date_order)
     warnings += doubts
     return times

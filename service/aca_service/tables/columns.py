@@ -12,12 +12,13 @@ from aca_service.tables.dates import looks_like_time
 from aca_service.tables.errors import cell_error, counted, quote
 from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import Cells, as_strings
-from aca_service.tables.numerals import Numerals, read_numerals
+from aca_service.tables.numerals import Numerals, looks_like_number, read_numerals
 from aca_service.tables.times import holds_numeric_times
 
 Kind = Literal["number", "timestamp", "text", "index", "empty"]
 
 _SAMPLED_CELLS = 32
+_CLOCK_TIME = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?$", re.IGNORECASE)
 PANDAS_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
 
 
@@ -51,9 +52,15 @@ class Column:
         sample = [cell for cell in self._sample(self.cells) if cell.lower() not in GAP_WORDS]
         if not sample and self.numerals and self.numerals.is_word.any():
             sample = self._sample(self.cells.filter(self.numerals.is_word))
-        n_times = sum(map(looks_like_time, sample))
+        n_times = sum(not looks_like_number(cell) and looks_like_time(cell) for cell in sample)
         # A spreadsheet turns some numbers into dates; those are strays, not a time column.
         return 2 * n_times > len(sample) or (n_times > 0 and not np.isfinite(self.values).any())
+
+    @property
+    def holds_clock_times(self) -> bool:
+        if isinstance(self.cells, np.ndarray) or not _CLOCK_TIME.match(self.cells[0].as_py()):
+            return False
+        return all(_CLOCK_TIME.match(cell) for cell in self._sample(self.cells) if cell)
 
     @staticmethod
     def _sample(cells: Cells) -> list[str]:

@@ -23,7 +23,7 @@ class TableLimits:
     @property
     def max_row_bytes(self) -> int:
         """A row is parsed whole, so its length bounds the parser's memory."""
-        return max(4 << 20, 1024 * self.max_columns)
+        return min(max(4 << 20, 1024 * self.max_columns), 1 << 30)
 
     def check_bytes(self, size: int, what: str = "The body") -> None:
         if size > self.max_bytes:

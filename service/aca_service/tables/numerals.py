@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from aca_service.tables.gaps import GAP_WORDS
-from aca_service.tables.grid import TextCells, as_mask, matching
+from aca_service.tables.grid import TextCells, as_mask, as_strings, matching
 
+_FEW_CELLS = 64
 _TRUE_WORDS = ("true", "wahr", "vrai", "verdadero")
 _FALSE_WORDS = ("false", "falsch", "faux", "falso")
 
@@ -78,7 +79,7 @@ class Numerals:
 def read_numerals(text: TextCells) -> Numerals:
     try:
         # A failing cast is slow on a long column, so a few cells go first.
-        pc.cast(text[:64], pa.float64())
+        pc.cast(text[:_FEW_CELLS], pa.float64())
         return Numerals(text, _floats(text), np.zeros(len(text), np.bool_))
     except pa.ArrowInvalid:
         text = pc.utf8_trim_whitespace(text)
@@ -87,10 +88,16 @@ def read_numerals(text: TextCells) -> Numerals:
     values[is_plain] = _floats(text.filter(is_plain))
     numerals = Numerals(text, values, ~is_plain)
     numerals.is_word[~is_plain] = ~_among(text.filter(~is_plain), *GAP_WORDS)
-    if numerals.is_word.any():
+    words = text.filter(numerals.is_word)
+    # Arrow compiles its patterns at every call, which would be most of a short column's cost.
+    if len(words) > _FEW_CELLS or any(map(_could_be_value, as_strings(words))):
         _read_dressed_numbers(numerals)
         _read_booleans(numerals)
     return numerals
+
+
+def _could_be_value(word: str) -> bool:
+    return looks_like_number(word) or word.lower() in ("yes", "no")
 
 
 def _floats(text: TextCells) -> NDArray[np.float64]:

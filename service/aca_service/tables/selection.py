@@ -1,7 +1,7 @@
 """Decide which columns are the variables, which label the rows, and which are set aside."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,8 +21,10 @@ class Selection:
     variables: list[Column]
     id_column: Column | None
     time_column: Column | None
-    set_aside: list[SetAside] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    clock_column: Column | None
+    """The time of day, where a column of its own follows the date."""
+    set_aside: list[SetAside]
+    warnings: list[str]
 
 
 def select_columns(grid: Grid, options: ReadOptions, expected: Sequence[str] | None) -> Selection:
@@ -55,7 +57,9 @@ def select_columns(grid: Grid, options: ReadOptions, expected: Sequence[str] | N
         warnings += _upload_warnings(others, set_aside)
     elif extra := [aside.name for aside in set_aside if aside.reason == "not_chosen"]:
         warnings.append(f"Ignored extra columns that the model doesn't use: {quote_some(extra)}.")
-    return Selection(variables, id_column, time_column, set_aside, warnings)
+    following = columns[columns.index(time_column) + 1 :][:1] if time_column else []
+    clock_column = next((column for column in following if column.holds_clock_times), None)
+    return Selection(variables, id_column, time_column, clock_column, set_aside, warnings)
 
 
 def _name_columns(grid: Grid) -> tuple[Names, list[Column]]:

@@ -1,7 +1,6 @@
-"""The quick way through the commonest scoring request: one complete row, as JSON or CSV.
+"""The quick way through the commonest scoring request: one row, as JSON or CSV.
 
-Whatever is unusual is declined and read the general way, which alone words errors and warnings.
-The two ways give the same table.
+Whatever is unusual is declined and read the general way. The two ways give the same table.
 """
 
 import re
@@ -16,16 +15,16 @@ import orjson
 from aca_service.tables.columns import PANDAS_INDEX_NAME
 from aca_service.tables.dates import iso_milliseconds, looks_like_time
 from aca_service.tables.errors import TableError
-from aca_service.tables.gaps import GAP_WORDS
+from aca_service.tables.gaps import GAP_WORDS, apply_gap_policy
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import MAX_ID_LENGTH, Names
 from aca_service.tables.numerals import looks_like_number
 from aca_service.tables.table import SetAside, Table
 from aca_service.tables.times import is_time_name
 
-MAX_SHORTCUT_BYTES = 1 << 14
+MAX_SHORTCUT_BYTES = 1 << 16
 _JSON_DEPTH = 3
-_NUMBER_TYPES = {float, int}
+_NUMBER_TYPES = {float, int, type(None)}
 _TWO_PLAIN_LINES = re.compile(rb"([A-Za-z_][\w,.-]*+)\r?\n([\w ,.:+/-]++)(?:\r?\n)?")
 _ENVELOPE_KEYS = {"columns", "rows", "records", "data"}
 # Between these, epoch seconds and milliseconds can't be taken for anything else.
@@ -59,7 +58,8 @@ def read_one_row(body: bytes, limits: TableLimits, expected: Sequence[str]) -> T
     numbers = cells if plan.places is None else [cells[place] for place in plan.places]
     if not is_json:
         numbers = _parse_numbers(numbers)
-    if not numbers or not _NUMBER_TYPES.issuperset(map(type, numbers)):
+    types = set(map(type, numbers))
+    if not types or not types <= _NUMBER_TYPES:
         return None
     values = np.array([numbers], np.float64)
     table = Table(list(expected), values, None, None, np.zeros(1, np.int64), None, None, [], [])
@@ -68,7 +68,11 @@ def read_one_row(body: bytes, limits: TableLimits, expected: Sequence[str]) -> T
         if not _add_label(table, name, cells[place], is_time):
             return None
     # A repeated key, of which the parser keeps only the last, leaves quotes unaccounted for.
-    return table if not is_json or body.count(b'"') == 2 * n_strings else None
+    if is_json and body.count(b'"') != 2 * n_strings:
+        return None
+    if type(None) in types:
+        table.values, _, table.warnings = apply_gap_policy(values, table.variables, "impute")
+    return table
 
 
 def _split_json(body: bytes) -> tuple[tuple[Any, ...], list[Any], int] | None:

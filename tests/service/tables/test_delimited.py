@@ -98,6 +98,16 @@ def test_a_stray_word_in_a_first_row_of_numbers_is_not_taken_for_a_header():
     assert refusal("1,oops,3\n4,5,6\n7,8,9\n", "oops").row == 1
 
 
+def test_numbers_as_names_beside_a_column_of_times():
+    table = read("time,400,450\n2026-03-09,1,2\n2026-03-10,3,4\n")
+    assert (table.variables, len(table.values)) == (["400", "450"], 2)
+
+
+@pytest.mark.parametrize("expected", [None, ["cpu", "latency"]])
+def test_line_breaks_that_curl_stripped(expected):
+    refusal(CLEAN.replace("\n", ""), "--data-binary", expected=expected)
+
+
 def test_skip_rows_settles_a_title_as_wide_as_the_table():
     body = "Report,March\na,b\n1,2\n3,4\n"
     assert refusal(body, "`skip_rows`").row == 1

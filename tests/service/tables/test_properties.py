@@ -167,9 +167,10 @@ def test_any_body_gives_a_sound_table_or_a_table_error(body, options, expected):
 LABELS = ["web", "2026-03-09T10:14:33.5+02:00", "2026-03-09", "9 Mar 2026", "NA", "no", "total"]
 LABELS += [1773929100, 1773929100000, 5, "1773929100", "web 1", "nan(1)", "0001-01-01T00:00+01:00"]
 one_row = st.fixed_dictionaries(
-    dict.fromkeys(
-        "ab", st.floats() | st.integers() | st.sampled_from([1.234, "-0", "1e999", True])
-    ),
+    {
+        "a": st.floats() | st.integers() | st.sampled_from([1.234, "-0", "1e999", True, None]),
+        "b": st.floats() | st.integers(),
+    },
     optional=dict.fromkeys(["time", "host", "B"], st.sampled_from(LABELS)),
 ).flatmap(lambda record: st.permutations(list(record.items())))
 

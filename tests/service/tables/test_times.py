@@ -49,6 +49,11 @@ def test_midnight_and_noon():
     assert times(table) == ["2026-03-19T00:00:00.000", "2026-03-19T12:00:01.500"]
 
 
+def test_a_date_and_a_time_of_day_in_two_columns():
+    table = read("Date;Time;a\n19.03.2026;14:05;1\n20.03.2026;;2\n")
+    assert times(table) == ["2026-03-19T14:05:00.000", "2026-03-20T00:00:00.000"]
+
+
 def test_one_date_settles_the_order_of_all():
     table = read(dated("01/02/2026", "13/02/2026"))
     assert times(table)[0].startswith("2026-02-01")

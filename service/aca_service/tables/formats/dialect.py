@@ -4,18 +4,20 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from aca_service.tables.errors import TableError
 from aca_service.tables.formats.header import SAMPLED_ROWS, cell_kind, count_filled, find_heading
 from aca_service.tables.limits import TableLimits
+from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions
 
 _SAMPLE_BYTES = 1 << 18
 _FEWEST_SAMPLED_LINES = 8
 _JUDGED_ROWS = 12
-_LINE = re.compile(rb"[^\r\n]*+(?:\r*+\n|\r|\Z)")
+_LINE = re.compile(rb"[^\r\n]*+(?:\r{0,2}\n|\r|\Z)")
 _BLANK_LINES = re.compile(rb"(?:[ \t]*+[\r\n]++)*+")
 _SEPARATOR_LINE = re.compile(rb'"?sep=([,;|:\t])"?[,;]*+[\r\n]++', re.IGNORECASE)
 _DELIMITER_WORDS = {"comma": ",", "semicolon": ";", "pipe": "|", "tab": "\t", "space": " "}
@@ -74,8 +76,25 @@ def detect_dialect(
         dialect = Dialect(separator, splitter, names, width, data_start, heading.warnings)
         readings.append((_merit(dialect, data), dialect))
     best = max(readings, key=lambda reading: reading[0])[1]
+    if len(lines) == 1 and options.header is None and best.names is None:
+        _refuse_joined_lines(lines[0], best.separator, expected)
     limits.check_shape(0, best.width)
     return best
+
+
+def _refuse_joined_lines(line: bytes, separator: str, expected: Sequence[str] | None) -> None:
+    """`curl -d` strips line breaks, which runs the header and all rows into one line."""
+    if line.endswith((b"\n", b"\r")):
+        return
+    cells = line[:_SAMPLE_BYTES].decode(errors="ignore").split(separator)
+    words = {fold(cell) for cell in cells if cell_kind(cell) == "word"}
+    has_names = bool(words) if expected is None else not words.isdisjoint(map(fold, expected))
+    if has_names and len(cells) > 1:
+        raise TableError(
+            "The body is a single line of both names and numbers, as if its line breaks were "
+            "lost. With curl, send a file with --data-binary, not -d. If it is one row of data, "
+            "set the `header` option to false."
+        )
 
 
 def _end_of(pattern: re.Pattern[bytes], text: bytes, start: int) -> int:
@@ -115,12 +134,12 @@ def _candidates(
 
 
 def _parse_lines(
-    lines: list[bytes], separator: str, splitter: Splitter | None, limits: TableLimits
+    lines: Iterable[bytes], separator: str, splitter: Splitter | None, limits: TableLimits
 ) -> tuple[list[list[str]], list[int]]:
     """The rows, and how many lines come before each row and after the last."""
     if splitter:
-        lines = [b"\t".join(splitter(line)) + b"\n" for line in lines]
-        lines = [b"# " + line[2:] if line.startswith(b"#\t") else line for line in lines]
+        spaced = (b"\t".join(splitter(line)) + b"\n" for line in lines)
+        lines = (b"# " + line[2:] if line.startswith(b"#\t") else line for line in spaced)
     reader = csv.reader(map(bytes.decode, lines), delimiter=separator, skipinitialspace=True)
     rows: list[list[str]] = []
     ends = [0]

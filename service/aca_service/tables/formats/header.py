@@ -64,7 +64,7 @@ def find_heading(
         row = rows[place]
         if wanted and place != filled[-1] and wanted <= {fold(cell) for cell in row}:
             return _with_titles(rows, filled, Heading(place, place + 1))
-        if _is_data(row, value_places, width):
+        if _is_data(row, value_places, width) and not _heads_times(row, late_rows):
             break
         above.append(place)
     data = filled[len(above) :]
@@ -117,6 +117,11 @@ def _is_data(row: Row, value_places: Sequence[int], width: int) -> bool:
     # A short line such as "Exported,2026-03-09" is a note about the table.
     is_note = cell_kind(row[0]) == "word" and 2 * count_filled(row) <= width
     return n_values > kinds["word"] and not is_note
+
+
+def _heads_times(row: Row, late_rows: Sequence[Row]) -> bool:
+    """A word above a column of times marks a header, even if the other names are numbers."""
+    return cell_kind(row[0]) == "word" and all(cell_kind(late[0]) == "time" for late in late_rows)
 
 
 def _is_title(row: Row) -> bool:

@@ -58,12 +58,14 @@ class RowCollector:
             self._parts.setdefault(place, []).append(cells_from_objects(objects))
 
     def _add_records(self, records: list[dict[str, Any]]) -> None:
-        keys = dict.fromkeys(chain(self._parts, chain.from_iterable(records)))
+        keys: list[Any] = list(dict.fromkeys(chain(self._parts, chain.from_iterable(records))))
         self._limits.check_shape(self._n_announced, len(keys))
-        for key in map(str, keys):
+        # Going through each record once is several times quicker than once for every key.
+        rows = [tuple(map(record.get, keys)) for record in records]
+        for key, objects in zip(keys, zip(*rows, strict=True), strict=True):
             if key not in self._parts:
                 self._parts[key] = [np.full(self._n_rows, np.nan)] if self._n_rows else []
-            self._parts[key].append(cells_from_objects([record.get(key) for record in records]))
+            self._parts[key].append(cells_from_objects(objects))
 
     def _row_error(self, place: int, problem: str) -> TableError:
         number = self._n_rows + place + 1

@@ -60,7 +60,9 @@ def _cells(column: NDArray[Any]) -> Cells:
     if kind == "M":
         return cells_from_times(column)
     if kind in "US":
-        return text_cells(column.tolist() if kind == "U" else [b.decode() for b in column.tolist()])
+        text = text_cells(column.tolist() if kind == "U" else [b.decode() for b in column.tolist()])
+        text.validate(full=True)  # NumPy lets through code points that don't exist.
+        return text
     raise TableError(
         f"The npy array holds {column.dtype.name} values of shape {column.shape[1:]}, which are "
         "not real numbers. Save it with .astype(float)."
