@@ -76,7 +76,7 @@ def _score_at_once(client: "Client", model: str, body: bytes, **options: Any) ->
         try:
             scores = client.score(model, body, **options)
         except TooLargeError as error:
-            if "max_cells" in error.detail:
+            if "ACA_MAX_SCORE_CELLS" in error.detail:
                 error.add_note("Or use --output, which takes larger tables.")
             raise
         progress.warn(map(reworded, scores.warnings))

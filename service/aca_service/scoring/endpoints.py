@@ -15,6 +15,7 @@ from aca_service.scoring.export import MEDIA_TYPES, FileFormat, export_results
 from aca_service.scoring.records import ResultChunk
 from aca_service.scoring.schemas import TOP_HELP, Result, ScoreJobCommand, ScoreOptions, Scores
 from aca_service.scoring.service import results_response, score_table
+from aca_service.tables import TableTooLargeError
 from aca_service.web.bodies import Upload, upload_documentation
 from aca_service.web.idempotency import Once
 from aca_service.web.paging import Page, Paging
@@ -35,7 +36,13 @@ async def score(request: Request, ref: Ref) -> Response:
     api = state_of(request)
     model = await api.models.get(ref)
     async with Upload(request, ScoreOptions) as upload:
-        table = await upload.table(api.settings.table_limits(scoring=True), model)
+        try:
+            table = await upload.table(api.settings.table_limits(scoring=True), model)
+        except TableTooLargeError as error:
+            raise TooLargeError(
+                f"{error} Scoring at once is also held to ACA_MAX_SCORE_CELLS; for more, upload "
+                "a dataset and use score-jobs."
+            ) from None
         top, precise = upload.options.top, upload.options.precise
         if precise and len(table.values) > api.settings.max_precise_rows:
             raise TooLargeError(

@@ -3,7 +3,7 @@
 from aca_service.tables.errors import TableError, TableTooLargeError
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.options import ReadOptions
-from aca_service.tables.reader import is_packed, read_table
+from aca_service.tables.reader import is_packed, read_quickly, read_table
 from aca_service.tables.table import SetAside, Table
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "TableLimits",
     "TableTooLargeError",
     "is_packed",
+    "read_quickly",
     "read_table",
 ]

@@ -19,12 +19,16 @@ from aca_service.tables.times import times_from_numbers, times_from_text
 
 
 def assemble_table(
-    grid: Grid, options: ReadOptions, limits: TableLimits, expected: Sequence[str] | None
+    grid: Grid,
+    options: ReadOptions,
+    limits: TableLimits,
+    expected: Sequence[str] | None,
+    usual_id: str | None,
 ) -> Table:
     if grid.n_rows == 0:
         raise TableError("The table is empty: it has no rows of data. Send at least one.")
     limits.check_shape(grid.n_rows, len(grid.columns))
-    selection = select_columns(grid, options, expected)
+    selection = select_columns(grid, options, expected, usual_id)
     limits.check_variables(len(selection.variables))
     warnings = grid.warnings + selection.warnings
 

@@ -28,7 +28,7 @@ class TableLimits:
     def check_bytes(self, size: int, what: str = "The body") -> None:
         if size > self.max_bytes:
             raise TableTooLargeError(
-                f"{what} is larger than the limit of {self.max_bytes:,} bytes (max_bytes). "
+                f"{what} is larger than the limit of {self.max_bytes:,} bytes (ACA_MAX_BODY_BYTES). "
                 "Send fewer rows or columns."
             )
 
@@ -37,16 +37,16 @@ class TableLimits:
         if n_columns > self.max_columns:
             raise TableTooLargeError(
                 f"The table has {n_columns:,} columns or more, and the limit is "
-                f"{self.max_variables:,} variables (max_variables). Send fewer columns."
+                f"{self.max_variables:,} variables (ACA_MAX_VARIABLES). Send fewer columns."
             )
         if n_rows > self.max_rows:
             raise TableTooLargeError(
-                f"The table has more than the limit of {self.max_rows:,} rows (max_rows). "
+                f"The table has more than the limit of {self.max_rows:,} rows (ACA_MAX_ROWS). "
                 "Send fewer rows."
             )
         if n_rows * n_columns > self.max_cells:
             raise TableTooLargeError(
-                f"The table has more than the limit of {self.max_cells:,} cells (max_cells). "
+                f"The table has more than the limit of {self.max_cells:,} cells (ACA_MAX_CELLS). "
                 "Send fewer rows or columns."
             )
 
@@ -54,7 +54,7 @@ class TableLimits:
         if n_variables > self.max_variables:
             raise TableTooLargeError(
                 f"The table has {n_variables:,} variables, and the limit is "
-                f"{self.max_variables:,} (max_variables). Choose some with the `variables` option."
+                f"{self.max_variables:,} (ACA_MAX_VARIABLES). Choose some with the `variables` option."
             )
 
     def long_row_error(self) -> TableTooLargeError:

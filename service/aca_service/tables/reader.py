@@ -18,7 +18,7 @@ from aca_service.tables.table import Table
 
 _DEFAULT_OPTIONS = ReadOptions()
 _DEFAULT_LIMITS = TableLimits()
-_DEFAULT_FIELDS = vars(_DEFAULT_OPTIONS)
+_OPTION_NAMES = frozenset(ReadOptions.model_fields)
 
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
@@ -45,26 +45,42 @@ def is_packed(head: bytes) -> bool:
     return head.startswith((_GZIP, _ZIP, b"PAR1"))
 
 
+def read_quickly(
+    body: bytes,
+    options: ReadOptions,
+    limits: TableLimits,
+    expected: Sequence[str] | None,
+    usual_id: str | None = None,
+) -> Table | None:
+    """What `read_table` gives, if that takes only microseconds; else None."""
+    if not expected or len(body) > min(MAX_SHORTCUT_BYTES, limits.max_bytes):
+        return None
+    if not _OPTION_NAMES.isdisjoint(options.model_fields_set):
+        return None
+    return read_one_row(body, limits, expected, usual_id)
+
+
 def read_table(
     body: bytes,
     *,
     options: ReadOptions = _DEFAULT_OPTIONS,
     limits: TableLimits = _DEFAULT_LIMITS,
     expected: Sequence[str] | None = None,
+    usual_id: str | None = None,
 ) -> Table:
     """Read a table in any supported format.
 
     `expected` is a model's variables: the table then has exactly these, in this order.
+    `usual_id` is that model's id column, which labels the rows if the table has it.
     Raises `TableError` for a body that can't be read, and `TableTooLargeError` past a limit.
     """
     limits.check_bytes(len(body))
-    is_usual = expected and len(body) <= MAX_SHORTCUT_BYTES and vars(options) == _DEFAULT_FIELDS
-    if is_usual and (table := read_one_row(body, limits, expected or ())):
+    if table := read_quickly(body, options, limits, expected, usual_id):
         return table
     if body.startswith(_GZIP):
         body = gunzip(body, limits)
     grid, options = _read_grid(body, options, limits, expected)
-    return assemble_table(grid, options, limits, expected)
+    return assemble_table(grid, options, limits, expected, usual_id)
 
 
 def _read_grid(

@@ -27,7 +27,9 @@ class Selection:
     warnings: list[str]
 
 
-def select_columns(grid: Grid, options: ReadOptions, expected: Sequence[str] | None) -> Selection:
+def select_columns(
+    grid: Grid, options: ReadOptions, expected: Sequence[str] | None, usual_id: str | None
+) -> Selection:
     names, columns = _name_columns(grid)
     id_column = _named_column(names, columns, options.id_column, "id_column")
     time_column = _named_column(names, columns, options.time_column, "time_column")
@@ -46,6 +48,8 @@ def select_columns(grid: Grid, options: ReadOptions, expected: Sequence[str] | N
     modelled = set(variables)
     others = [column for column in columns if column not in modelled]
     time_column = time_column or _first_of(others, "timestamp")
+    if usual_id and not id_column:
+        id_column = next((column for column in others if fold(column.name) == fold(usual_id)), None)
     id_column = id_column or time_column or _first_of(others, "text") or _first_of(others, "index")
     set_aside = [SetAside(c.name, _reason(c, id_column, time_column, options)) for c in others]
     if not variables:
@@ -140,7 +144,7 @@ def _reason(
 ) -> Reason:
     if column is time_column:
         return "timestamp"
-    if column is id_column and options.id_column:
+    if column is id_column and (options.id_column or column.kind == "number"):
         return "id"
     return "not_chosen" if column.kind == "number" else column.kind
 

@@ -17,7 +17,7 @@ from aca_service.tables.dates import iso_milliseconds, looks_like_time
 from aca_service.tables.errors import TableError
 from aca_service.tables.gaps import GAP_WORDS, apply_gap_policy
 from aca_service.tables.limits import TableLimits
-from aca_service.tables.names import MAX_ID_LENGTH, Names
+from aca_service.tables.names import MAX_ID_LENGTH, Names, fold
 from aca_service.tables.numerals import looks_like_number
 from aca_service.tables.table import SetAside, Table
 from aca_service.tables.times import is_time_name
@@ -42,7 +42,9 @@ class _Plan:
     """Each other column's place and name, and whether the name is that of a time."""
 
 
-def read_one_row(body: bytes, limits: TableLimits, expected: Sequence[str]) -> Table | None:
+def read_one_row(
+    body: bytes, limits: TableLimits, expected: Sequence[str], usual_id: str | None = None
+) -> Table | None:
     is_json = body[:1] in (b"{", b"[")
     names, cells, n_strings = (_split_json(body) if is_json else _split_csv(body)) or ((), [], 0)
     if not 0 < len(names) == len(cells) <= min(limits.max_variables, limits.max_cells):
@@ -67,6 +69,9 @@ def read_one_row(body: bytes, limits: TableLimits, expected: Sequence[str]) -> T
         n_strings += type(cells[place]) is str
         if not _add_label(table, name, cells[place], is_time):
             return None
+    for place, name, _ in plan.labels:
+        if usual_id and name != table.id_column and fold(name) == fold(usual_id):
+            table.id_column, table.ids = name, [str(cells[place])]
     # A repeated key, of which the parser keeps only the last, leaves quotes unaccounted for.
     if is_json and body.count(b'"') != 2 * n_strings:
         return None

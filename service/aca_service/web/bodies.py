@@ -13,13 +13,11 @@ from pydantic import BaseModel
 
 from aca_service.errors import BusyError, TooLargeError
 from aca_service.models.cache import ServedModel
-from aca_service.tables import ReadOptions, Table, TableLimits, is_packed
+from aca_service.tables import ReadOptions, Table, TableLimits, is_packed, read_quickly
 from aca_service.web.queries import ModelT, query_of, query_parameters, with_fields
 from aca_service.web.state import state_of
 from aca_service.web.uploads import read_source, unwrap_form
 
-# Up to here, parsing is quicker than the hand-over to a thread.
-_TINY_BYTES = 4096
 # From here, a parser that holds the interpreter lock would be felt by other requests.
 _LARGE_BYTES = 1024 * 1024
 _MAX_WAITING_LARGE_REQUESTS = 32
@@ -53,10 +51,6 @@ class Upload(Generic[ModelT]):
         self._cleanup = AsyncExitStack()
         self._is_large = False
 
-    @property
-    def is_tiny(self) -> bool:
-        return not self._is_large and self._size() <= _TINY_BYTES
-
     async def __aenter__(self) -> Self:
         try:
             await self._receive()
@@ -81,22 +75,19 @@ class Upload(Generic[ModelT]):
     async def table(self, limits: TableLimits, model: ServedModel | None = None) -> Table:
         """The body as a table, with the model's variables if one is given."""
         assert isinstance(self.options, ReadOptions)
-        expected = model.variables if model else None
-        arguments = (self._source, self.options, limits, expected)
-        if self.is_tiny:
-            return read_source(*arguments)
+        expected, usual_id = (model.variables, model.id_column) if model else (None, None)
+        how = (self.options, limits, expected, usual_id)
+        if isinstance(self._source, bytes) and (table := read_quickly(self._source, *how)):
+            return table
         if not self._is_large:
-            return await to_thread.run_sync(read_source, *arguments)
+            return await to_thread.run_sync(read_source, self._source, *how)
         try:
-            return await to_process.run_sync(read_source, *arguments)
+            return await to_process.run_sync(read_source, self._source, *how)
         except BrokenWorkerProcess:
             raise TooLargeError(
                 "The process that was reading the table died, most likely for lack of memory. "
                 "Send fewer rows, or send Parquet."
             ) from None
-
-    def _size(self) -> int:
-        return len(self._source) if isinstance(self._source, bytes) else self._source.stat().st_size
 
     def _scratch_file(self) -> Path:
         return Path(self._cleanup.enter_context(TemporaryDirectory(prefix="aca-"))) / "body"
@@ -120,7 +111,7 @@ class Upload(Generic[ModelT]):
         fields = await to_thread.run_sync(unwrap_form, self._source, content_type, file)
         self.options = with_fields(self.options, fields)
         self._source = file
-        if self._size() <= _LARGE_BYTES:
+        if file.stat().st_size <= _LARGE_BYTES:
             self._source = file.read_bytes()
 
     async def _take_turn(self) -> None:

@@ -16,10 +16,14 @@ _READ_BYTES = 256 * 1024
 
 
 def read_source(
-    source: bytes | Path, options: ReadOptions, limits: TableLimits, expected: Sequence[str] | None
+    source: bytes | Path,
+    options: ReadOptions,
+    limits: TableLimits,
+    expected: Sequence[str] | None,
+    usual_id: str | None,
 ) -> Table:
     body = source if isinstance(source, bytes) else source.read_bytes()
-    return read_table(body, options=options, limits=limits, expected=expected)
+    return read_table(body, options=options, limits=limits, expected=expected, usual_id=usual_id)
 
 
 def unwrap_form(source: bytes | Path, content_type: str, target: Path) -> list[tuple[str, str]]:

@@ -31,11 +31,15 @@ BODIES = {
 )
 def test_a_limit_admits_its_size_and_no_more(kind, name, size):
     assert read(BODIES[kind], limits=TableLimits(**{name: size})).values.shape == (4, 3)
-    refusal(BODIES[kind], name, error=TableTooLargeError, limits=TableLimits(**{name: size - 1}))
+    refusal(
+        BODIES[kind], name.upper(), error=TableTooLargeError, limits=TableLimits(**{name: size - 1})
+    )
 
 
 def test_the_limit_on_bytes():
-    refusal("a\n1\n", "max_bytes", error=TableTooLargeError, limits=TableLimits(max_bytes=3))
+    refusal(
+        "a\n1\n", "ACA_MAX_BODY_BYTES", error=TableTooLargeError, limits=TableLimits(max_bytes=3)
+    )
 
 
 def test_choosing_variables_brings_a_wide_table_within_the_limit():
