@@ -1,0 +1,64 @@
+"""The README's commands, as typed but for the port."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from aca_service.settings import Settings
+from tests.support.processes import Process, free_port, require
+
+CHECKOUT = Path(__file__).parents[2]
+README = (CHECKOUT / "README.md").read_text()
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", README, re.MULTILINE | re.DOTALL)
+
+
+def run(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
+    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_first_screen_leads_to_an_explained_anomaly(deploy, tmp_path, request):
+    require("make"), require("curl")
+    start, calls, _ = blocks("sh")
+    port = free_port()
+    environment = deploy().environment() | {"PORT": str(port)}
+    server = Process(start.split(), tmp_path / "run.log", cwd=CHECKOUT, env=environment)
+    request.addfinalizer(server.kill)
+    server.wait_until(lambda: server.events("serving"), "the server")
+
+    output = run(["sh", "-ec", calls.replace(":8000", f":{port}")], tmp_path)
+    assert '"status":"succeeded"' in output
+    (shown,) = blocks("text")
+    assert all(line in output for line in shown.splitlines())
+
+
+def test_the_examples_without_a_server(tmp_path):
+    assert "latency" in run(["sh", "-ec", blocks("sh")[-1]], tmp_path)
+    assert (tmp_path / "report.html").exists()
+    (program,) = blocks("python")
+    assert run([sys.executable, "-c", program], tmp_path) == program.rpartition("# ")[2]
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in (CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")):
+        for file, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]+))?\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_manual_gives_every_setting_with_its_default():
+    page = (CHECKOUT / "docs" / "settings.md").read_text()
+    documented = dict(re.findall(r"^\| `ACA_(\w+)` \| `?([^`|]*?)`? ?\|", page, re.MULTILINE))
+    fields = Settings.model_fields
+    assert documented == {name.upper(): str(field.default or "") for name, field in fields.items()}
