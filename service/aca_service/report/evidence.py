@@ -15,6 +15,8 @@ _FAR_ROWS_BY_CHANCE = 0.01
 _BURST_STEP = 3
 _SHORTEST_BURST = 5
 _BURSTS_BY_CHANCE = 0.001
+# A threshold is an estimate, which may let twice its share through.
+_SLACK_OF_RATE = 2
 _DEVIATIONS_OF_CHANCE = 4
 
 
@@ -45,7 +47,7 @@ class Evidence:
 
 def weigh(members: Rows, scores: NDArray[np.float64], n_rows: int, rate: float) -> Evidence:
     """The evidence for a group, in a table of `n_rows` with this false-alarm rate."""
-    by_chance, far_score = rate * n_rows, _far_score(n_rows, rate)
+    by_chance, far_score = _SLACK_OF_RATE * rate * n_rows, _far_score(n_rows, rate)
     return Evidence(
         far_score,
         int(np.count_nonzero(scores >= far_score)),

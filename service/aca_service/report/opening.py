@@ -19,8 +19,9 @@ def finding_html(finding: Document) -> str:
     numbered = list(enumerate(finding["groups"]))
     cards = [_card(index, group) for index, group in numbered if group["is_clear"]]
     chips = [_chip(index, group) for index, group in numbered if not group["is_clear"]]
+    lead = f"{second}:" if cards else second
     return (
-        f'<h1>{escape(first + stop)}<span class="lead">{escape(second)}{":" if cards else ""}</span></h1>'
+        f'<h1>{escape(first + stop)}<span class="lead">{escape(lead)}</span></h1>'
         f'<div class="groups">{"".join(cards)}</div>'
         f'<div class="groups borderlines">{"".join(chips)}</div>'
         f'<p class="note">{escape(" ".join(finding["notes"]))}</p>'
@@ -43,7 +44,7 @@ def _chip(index: int, group: Document) -> str:
 
 
 def _card(index: int, group: Document) -> str:
-    where = f"On AC{group['component']}." if group["component"] else "Off the components."
+    where = f"Seen on AC{group['component']}." if group["component"] else ""
     content = (
         f"<strong>{counted(group['n_rows'], 'row')}: {escape(group['cause'])}</strong> "
         f'<span>{escape(group["evidence"])} <span class="quiet">{where}</span></span>'

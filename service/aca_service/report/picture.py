@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import spearmanr
 
 from aca_engine import ACA, Explanation
 from aca_service.datasets.rows import Rows
@@ -19,7 +21,7 @@ _HEAT_ROWS = 20
 _FEWEST_HEAT_ROWS_OF_GROUP = 4
 _HEAT_COLUMNS = 14
 _FAINTEST_COLUMN = 0.05
-_SAME_COMPONENT = 0.8
+_SAME_ORDER = 0.9
 _USUAL_RANGE = (0.01, 0.99)
 
 
@@ -47,7 +49,7 @@ def picture(table: RankedTable, finding: Finding) -> Document:
             for index, group in enumerate(finding.document["groups"])
         ],
         "components": [_component(estimator, k) for k in range(len(estimator.components_))],
-        "repeatsItself": _repeats_itself(estimator),
+        "repeatsItself": _repeats_itself(explanation.projection),
         "plane": plane and {name: array.tolist() for name, array in asdict(plane).items()},
         "points": points,
         "heat": _heat(explanation, members) if members else None,
@@ -98,11 +100,11 @@ def _component(estimator: ACA, k: int) -> Document:
     }
 
 
-def _repeats_itself(estimator: ACA) -> bool:
-    """Whether AC1 and AC2 are orthogonal only thanks to a column in small units."""
-    shares = estimator.importances_[:2]
-    same_sides = abs(np.sign(estimator.components_[:2]).prod(axis=0) @ shares.min(axis=0))
-    return bool(len(shares) == 2 and not estimator.standardize and same_sides > _SAME_COMPONENT)
+def _repeats_itself(projection: NDArray[np.float64]) -> bool:
+    """Whether AC1 and AC2, orthogonal as they are, put the rows in nearly the same order."""
+    if projection.shape[1] < 2 or not np.ptp(projection[:, :2], axis=0).all():
+        return False
+    return bool(abs(spearmanr(projection[:, 0], projection[:, 1]).statistic) > _SAME_ORDER)
 
 
 def _heat(explanation: Explanation, members: list[Ranks]) -> Document:

@@ -59,7 +59,7 @@ def evidence_text(evidence: Evidence, n_rows: int, max_score: float) -> str:
     )
     if not evidence.is_clear:
         return f"{scores}: close to the threshold, as false alarms are."
-    if evidence.n_far > 1:
+    if n_rows > 1 and round(max_score, 1) > evidence.far_score:
         some = "all" if evidence.n_far == n_rows else f"{evidence.n_far:,}"
         scores += f", {some} of them over {evidence.far_score:g}"
     if evidence.burst:

@@ -4,11 +4,19 @@ import { short } from "./format.js";
 
 // Up to this many half-widths of the normal rows, a plain axis still shows them well.
 const FAR = 7;
-const SOFTNESS = 1.5;
 const LINEAR_MARGIN = 1.15;
 
+/** A double logarithm, for 1 to `largest`. It is flatter when that is vast, and so tames 1e250. */
+function compressor(largest) {
+  const softness = largest > 1e6 ? 0.6 : 2;
+  return (logarithm) => 1 + softness * Math.log1p(logarithm / softness);
+}
+
 function extent(values) {
-  return values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
+  return values.reduce(
+    ([low, high], v) => [Math.min(low, v), Math.max(high, v)],
+    [Infinity, -Infinity],
+  );
 }
 
 /** The middle and half-width of the range that holds nearly all the normal rows. */
@@ -26,30 +34,53 @@ function bulkOf(normal, all) {
 export function valueAxis(normal, all, mayCompress) {
   const { middle, half } = bulkOf(normal, all);
   const [low, high] = extent(all);
-  const isFar = Math.max(high - middle, middle - low) > FAR * half;
+  const reach = Math.max(high - middle, middle - low) / half;
+  const isFar = reach > FAR;
   if (!isFar || !mayCompress) {
-    return { isFar, place: (value) => value, shaded: [], layout: { range: padded(low, high), nticks: 7 } };
+    return {
+      isFar,
+      place: (value) => value,
+      shaded: [],
+      layout: { range: padded(low, high), nticks: 7 },
+    };
   }
-  // Linear over the normal rows; beyond them a double logarithm, which tames even 1e250.
+  // Linear over the normal rows, and compressed beyond them.
+  const compress = compressor(reach);
   const place = (value) => {
     const offset = value - middle;
     if (Math.abs(offset) <= half) return offset / half;
     const logarithm = Math.log(Math.abs(offset)) - Math.log(half);
-    return Math.sign(offset) * (1 + SOFTNESS * Math.log1p(logarithm / SOFTNESS));
+    return Math.sign(offset) * compress(logarithm);
   };
   const range = padded(place(low), place(high));
-  const shaded = [[range[0], -1], [1, range[1]]].filter(([from, to]) => from < to);
+  const shaded = [
+    [range[0], -1],
+    [1, range[1]],
+  ].filter(([from, to]) => from < to);
   const ticks = roundValues(half, Math.max(Math.abs(low), Math.abs(high)));
-  return { isFar, place, shaded, layout: spacedTicks([0, ...ticks.flatMap((v) => [v, -v])], place, range) };
+  return {
+    isFar,
+    place,
+    shaded,
+    layout: spacedTicks([0, ...ticks.flatMap((v) => [v, -v])], place, range),
+  };
 }
 
-/** Scores: linear up to the threshold, and logarithmic above it. */
+/** Scores: linear up to the threshold, and compressed above it. */
 export function scoreAxis(scores) {
-  const place = (score) => (score <= 1 ? score : 1 + 3 * Math.log1p(Math.log(score) / 3));
   const top = Math.max(1.1, extent(scores)[1]);
+  const compress = compressor(top);
+  const place = (score) => (score <= 1 ? score : compress(Math.log(score)));
   const range = padded(0, place(top));
   const ticks = [1, 0, 2, ...roundValues(10, top), 0.5];
-  return { isScore: true, title: "Score", value: (point) => point.score, place, shaded: [], layout: spacedTicks(ticks, place, range) };
+  return {
+    isScore: true,
+    title: "Score",
+    value: (point) => point.score,
+    place,
+    shaded: [],
+    layout: spacedTicks(ticks, place, range),
+  };
 }
 
 function padded(low, high) {
@@ -74,6 +105,7 @@ function spacedTicks(candidates, place, range) {
     const fits = at >= range[0] && at <= range[1];
     if (fits && kept.every((other) => Math.abs(place(other) - at) >= room)) kept.push(value);
   }
-  const label = (value) => (Math.abs(value) >= 1e5 ? value.toExponential(0).replace("+", "") : short(value));
+  const label = (value) =>
+    Math.abs(value) >= 1e5 ? value.toExponential(0).replace("+", "") : short(value);
   return { range, tickvals: kept.map(place), ticktext: kept.map(label), tickangle: 0 };
 }

@@ -9,14 +9,20 @@ const LINE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000"];
 const LINE_DASHES = ["solid", "dash", "dot", "dashdot"];
 
 export function showComponents(picture) {
-  fill(byId("components"), picture.components.map((component, k) => componentBars(picture, component, k)));
+  fill(
+    byId("components"),
+    picture.components.map((component, k) => componentBars(picture, component, k)),
+  );
 }
 
 function componentBars(picture, component, k) {
   const shown = component.variables.filter(([, share], place) => !place || share >= 0.005);
   const rows = shown.map(([column, share, loading]) => {
     const name = picture.variables[column];
-    const bar = element("div", { class: `bar ${loading > 0 ? "above" : "below"}`, style: `width: ${100 * share}%` });
+    const bar = element("div", {
+      class: `bar ${loading > 0 ? "above" : "below"}`,
+      style: `width: ${100 * share}%`,
+    });
     return element(
       "tr",
       {},
@@ -42,9 +48,16 @@ export function showConvergence(picture) {
     x: trace.map(([tried]) => tried),
     y: trace.map(([, depth]) => depth),
     mode: trace.length > 1 ? "lines" : "markers",
-    line: { shape: "hv", color: LINE_COLOURS[k % LINE_COLOURS.length], dash: LINE_DASHES[k % LINE_DASHES.length] },
+    line: {
+      shape: "hv",
+      color: LINE_COLOURS[k % LINE_COLOURS.length],
+      dash: LINE_DASHES[k % LINE_DASHES.length],
+    },
     hovertemplate: "%{y:.3g} after %{x:,} directions",
   }));
-  const layout = plotLayout({ title: "Directions tried", rangemode: "tozero" }, { title: "Least depth", rangemode: "tozero", exponentformat: "e" });
+  const layout = plotLayout(
+    { title: "Directions tried", rangemode: "tozero" },
+    { title: "Least depth", rangemode: "tozero", exponentformat: "e", minexponent: 2 },
+  );
   return Plotly.newPlot(byId("convergence"), lines, { ...layout, showlegend: true }, PLOT_CONFIG);
 }

@@ -38,7 +38,9 @@ function describe(picture, point) {
   ];
   const verdict = `${isAnomaly(point) ? "Anomaly" : "Normal"}, score ${scoreText(point.score)}`;
   const filled = (point.filled ?? []).map((column) => picture.variables[column]);
-  const hasLongNames = point.cells.some(([column]) => picture.variables[column].length > SHORT_NAME);
+  const hasLongNames = point.cells.some(
+    ([column]) => picture.variables[column].length > SHORT_NAME,
+  );
   const headings = ["Variable", "Share", "Actual", "Expected"];
   return [
     element("h2", {}, clipped(rowName(point), 200)),
@@ -49,19 +51,41 @@ function describe(picture, point) {
       element("span", { class: "quiet" }, origin.filter(Boolean).join(" · ")),
     ),
     point.sentence && element("p", { class: "sentence" }, `${point.sentence}.`),
-    point.offBasis && element("p", { class: "note" }, "The components don’t show this one: it is abnormal in another direction."),
+    point.offBasis &&
+      element(
+        "p",
+        { class: "note" },
+        "It is most abnormal in a direction that no component follows.",
+      ),
     element(
       "table",
       { class: "cells" },
-      element("thead", {}, element("tr", {}, headings.map((text) => element("th", { scope: "col" }, text)))),
+      element(
+        "thead",
+        {},
+        element(
+          "tr",
+          {},
+          headings.map((text) => element("th", { scope: "col" }, text)),
+        ),
+      ),
       point.cells.map((cell) => cellRows(picture, point, cell, hasLongNames)),
     ),
     element(
       "p",
       { class: "note strip-key" },
-      [["usual", "usual range"], ["expected", "expected"], ["actual", "actual"]].map(([kind, text]) => [element("i", { class: kind }), text]),
+      [
+        ["usual", "usual range"],
+        ["expected", "expected"],
+        ["actual", "actual"],
+      ].map(([kind, text]) => [element("i", { class: kind }), text]),
     ),
-    filled.length > 0 && element("p", { class: "note" }, `Gaps, filled in and not blamed: ${clipped(filled.join(", "), 300)}`),
+    filled.length > 0 &&
+      element(
+        "p",
+        { class: "note" },
+        `Gaps, filled in and not blamed: ${clipped(filled.join(", "), 300)}`,
+      ),
   ];
 }
 
@@ -70,14 +94,27 @@ function cellRows(picture, point, [column, share, value, expected], hasLongNames
   const digits = Math.min(isBlamed ? 12 : 4, digitsToTellApart(value, expected));
   const isGap = point.filled?.includes(column);
   const name = picture.variables[column];
-  const heading = element("th", { scope: "rowgroup", title: name, colspan: hasLongNames && 4 }, clipped(name, 80));
+  const heading = element(
+    "th",
+    { scope: "rowgroup", title: name, colspan: hasLongNames && 4 },
+    clipped(name, 80),
+  );
   const numbers = [percent(share), isGap ? "gap" : short(value, digits), short(expected, digits)];
   return element(
     "tbody",
     { class: !isBlamed && "minor" },
     hasLongNames && element("tr", {}, heading),
-    element("tr", {}, hasLongNames ? element("td") : heading, numbers.map((text) => element("td", {}, text))),
-    element("tr", { "aria-hidden": "true" }, element("td", { colspan: 4 }, strip(picture.usualRanges[column], value, expected))),
+    element(
+      "tr",
+      {},
+      hasLongNames ? element("td") : heading,
+      numbers.map((text) => element("td", {}, text)),
+    ),
+    element(
+      "tr",
+      { "aria-hidden": "true" },
+      element("td", { colspan: 4 }, strip(picture.usualRanges[column], value, expected)),
+    ),
   );
 }
 
@@ -86,10 +123,14 @@ function strip([low, high], value, expected) {
   const [start, end] = [Math.min(low, value, expected), Math.max(high, value, expected)];
   const at = (number) => (end > start ? (100 * (number - start)) / (end - start) : 50);
   const mark = (kind, number) => element("i", { class: kind, style: `left: ${at(number)}%` });
-  const span = (kind, from, to) => element("i", { class: kind, style: `left: ${at(from)}%; width: ${at(to) - at(from)}%` });
+  const span = (kind, from, to) =>
+    element("i", { class: kind, style: `left: ${at(from)}%; width: ${at(to) - at(from)}%` });
   return element(
     "div",
-    { class: `strip ${value > expected ? "above" : "below"}`, title: `Usually ${short(low)} to ${short(high)}` },
+    {
+      class: `strip ${value > expected ? "above" : "below"}`,
+      title: `Usually ${short(low)} to ${short(high)}`,
+    },
     span("usual", low, high),
     span("departure", Math.min(value, expected), Math.max(value, expected)),
     mark("expected", expected),

@@ -13,7 +13,9 @@ export function short(number, digits = 3) {
     return number.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
   }
   const wholeDigits = Math.floor(Math.log10(size)) + 1;
-  return number.toLocaleString("en-US", { maximumSignificantDigits: Math.max(digits, wholeDigits) });
+  return number.toLocaleString("en-US", {
+    maximumSignificantDigits: Math.max(digits, wholeDigits),
+  });
 }
 
 /** Enough digits to show how two numbers differ, up to what a table's cell holds. */

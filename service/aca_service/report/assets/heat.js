@@ -17,16 +17,24 @@ export function showHeat(picture, selection) {
     const point = picture.points[index];
     return { point, node: heatRow(picture, selection, point, heat.shares[k], largest) };
   });
-  const isCrowded = names.length * Math.max(...names.map((name) => name.length)) > LEVEL_HEADING_CHARACTERS;
-  const headings = ["Row", "Score", ...names].map((name) => element("th", { scope: "col", title: name }, element("span", {}, clipped(name, 24))));
+  const isCrowded =
+    names.length * Math.max(...names.map((name) => name.length)) > LEVEL_HEADING_CHARACTERS;
+  const headings = ["Row", "Score", ...names].map((name) =>
+    element("th", { scope: "col", title: name }, element("span", {}, clipped(name, 24))),
+  );
   const bodies = picture.groups.map((group, index) =>
-    element("tbody", { class: !group.isClear && "borderline" }, lines.filter(({ point }) => point.group === index).map(({ node }) => node)),
+    element(
+      "tbody",
+      { class: !group.isClear && "borderline" },
+      lines.filter(({ point }) => point.group === index).map(({ node }) => node),
+    ),
   );
   const head = element("thead", { class: isCrowded && "upright" }, element("tr", {}, headings));
   fill(byId("heat"), element("table", { class: "heat" }, head, bodies));
 
   function markSelected() {
-    for (const { point, node } of lines) node.setAttribute("aria-current", point === selection.point);
+    for (const { point, node } of lines)
+      node.setAttribute("aria-current", point === selection.point);
   }
   selection.addEventListener("point", markSelected);
   markSelected();
@@ -55,7 +63,10 @@ function heatCell(share, largest) {
   const isLabelled = Math.abs(share) >= LEAST_LABELLED_SHARE * largest && Math.abs(share) >= 0.005;
   return element(
     "td",
-    { class: "share", style: `background: ${colour}; color: var(--${strength > 0.75 ? "paper" : "ink"})` },
+    {
+      class: "share",
+      style: `background: ${colour}; color: var(--${strength > 0.75 ? "paper" : "ink"})`,
+    },
     isLabelled && `${arrow} ${Math.round(100 * Math.abs(share))}`,
   );
 }

@@ -13,7 +13,8 @@ export function darkestScore(points) {
 }
 
 export function showLegend(picture, hasScored) {
-  const swatch = (kind, background) => element("i", { class: `swatch ${kind}`, style: `background: ${background}` });
+  const swatch = (kind, background) =>
+    element("i", { class: `swatch ${kind}`, style: `background: ${background}` });
   const ramp = swatch("ramp", `linear-gradient(to right, ${SCORE_RAMP})`);
   fill(
     byId("legend"),
@@ -21,17 +22,22 @@ export function showLegend(picture, hasScored) {
     element("span", {}, "Anomaly: score 1", ramp, `${short(picture.darkestScore)}+`),
     hasScored && element("span", {}, swatch("diamond", "none"), "Scored file"),
   );
-  const repeats = "AC2 nearly repeats AC1, as happens when the columns’ units differ. A standardised fit would show more.";
-  const notes = ["Click a point to explain it. Drag to zoom, and double-click to undo.", thinningText(picture), picture.repeatsItself && repeats];
+  const repeats = "AC2 nearly repeats AC1. A standardised fit, or more components, may show more.";
+  const notes = [
+    "Click a point to explain it. Drag to zoom, and double-click to undo.",
+    thinningText(picture),
+    picture.repeatsItself && repeats,
+  ];
   byId("map-notes").textContent = notes.filter(Boolean).join(" ");
 }
 
 function thinningText({ points, nRows, nAnomalies }) {
   if (points.length === nRows) return "";
   const drawn = points.filter(isAnomaly).length;
-  const anomalies = drawn === nAnomalies
-    ? "every anomaly"
-    : `${whole(drawn)} of the ${whole(nAnomalies)} anomalies (the worst, and a sample of the rest)`;
+  const anomalies =
+    drawn === nAnomalies
+      ? "every anomaly"
+      : `${whole(drawn)} of the ${whole(nAnomalies)} anomalies (the worst, and a sample of the rest)`;
   const normal = `${whole(points.length - drawn)} of the ${whole(nRows - nAnomalies)} normal rows`;
   return `Thinned to stay quick: the plots show ${anomalies} and ${normal}.`;
 }

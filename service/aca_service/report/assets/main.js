@@ -14,7 +14,9 @@ function connectGroups(selection) {
   for (const button of document.querySelectorAll("[data-group]")) {
     const group = Number(button.dataset.group);
     button.addEventListener("click", () => selection.toggleGroup(group));
-    selection.addEventListener("group", () => button.setAttribute("aria-pressed", selection.group === group));
+    selection.addEventListener("group", () =>
+      button.setAttribute("aria-pressed", selection.group === group),
+    );
   }
 }
 

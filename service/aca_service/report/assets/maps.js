@@ -2,7 +2,7 @@
 
 import { scoreAxis, valueAxis } from "./axes.js";
 import { byId, element, fill } from "./dom.js";
-import { clipped, percent } from "./format.js";
+import { clipped, percent, short } from "./format.js";
 import { plain } from "./plotting.js";
 import { Scatter } from "./scatter.js";
 import { isAnomaly } from "./selection.js";
@@ -34,7 +34,7 @@ export function showMaps(picture, selection) {
   }
 
   function principalAxis(k) {
-    const title = `<b>PC${k + 1}</b>  ${percent(picture.plane.variance_shares[k])} of the variance`;
+    const title = `<b>PC${k + 1}</b>  ${short(100 * picture.plane.variance_shares[k], 2)}% of the variance`;
     return axisOf(title, (point) => point.principal?.[k]);
   }
 
@@ -45,7 +45,9 @@ export function showMaps(picture, selection) {
   function draw() {
     const chosen = { x: chosenAxis(across), y: chosenAxis(up) };
     const principal = contrast ? { x: principalAxis(0), y: principalAxis(1) } : {};
-    byId("compress-choice").hidden = ![chosen.x, chosen.y, principal.x, principal.y].some((axis) => axis?.isFar);
+    byId("compress-choice").hidden = ![chosen.x, chosen.y, principal.x, principal.y].some(
+      (axis) => axis?.isFar,
+    );
     return Promise.all([map.draw(chosen), contrast?.draw(principal)]);
   }
 
@@ -58,6 +60,7 @@ function componentTitle(picture, k) {
     share,
     text: `${clipped(picture.variables[column], 30)} (${percent(share)})`,
   }));
-  const hasRoom = second?.share >= 0.1 && first.text.length + second.text.length <= TITLE_CHARACTERS;
+  const hasRoom =
+    second?.share >= 0.1 && first.text.length + second.text.length <= TITLE_CHARACTERS;
   return `<b>AC${k + 1}</b>  ${plain(hasRoom ? `${first.text}, ${second.text}` : first.text)}`;
 }

@@ -9,10 +9,16 @@ export const SCORE_RAMP = ["#f6a623", "#e2622b", "#b02a5b", "#4a1268"];
 // Fixed, because Plotly finds a margin by drawing every point twice.
 export const PLOT_MARGIN = { l: 58, r: 8, t: 8, b: 42 };
 
-export const PLOT_CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "reset" };
+export const PLOT_CONFIG = {
+  displayModeBar: false,
+  responsive: true,
+  showTips: false,
+  doubleClick: "reset",
+};
 
 /** Plotly reads tags, entities and %{templates} in any text. It shows numeric entities as they are. */
-export const plain = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+export const plain = (text) =>
+  text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 export function plotLayout(xaxis, yaxis) {
   const axis = ({ title, ...own }) => ({

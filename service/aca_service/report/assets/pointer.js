@@ -46,6 +46,7 @@ function tipLines(picture, point) {
   return [
     element("strong", {}, clipped(rowName(point), 40)),
     element("span", {}, `score ${scoreText(point.score)}`),
-    isAnomaly(point) && element("span", {}, `${clipped(picture.variables[column], 40)} ${percent(share)}`),
+    isAnomaly(point) &&
+      element("span", {}, `${clipped(picture.variables[column], 40)} ${percent(share)}`),
   ];
 }

@@ -2,10 +2,18 @@
 
 import { element } from "./dom.js";
 import { letterLabels } from "./labels.js";
-import { INK, NORMAL_COLOUR, PLOT_CONFIG, SCORED_COLOUR, SCORE_RAMP, plotLayout } from "./plotting.js";
+import {
+  INK,
+  NORMAL_COLOUR,
+  PLOT_CONFIG,
+  SCORED_COLOUR,
+  SCORE_RAMP,
+  plotLayout,
+} from "./plotting.js";
 import { followPointer } from "./pointer.js";
 import { isAnomaly } from "./selection.js";
 
+const CROWD = 300;
 const ARROW_STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
 export class Scatter {
@@ -53,10 +61,15 @@ export class Scatter {
   #listen() {
     this.#node.append(this.#ring);
     this.#node.on("plotly_afterplot", () => this.#locate());
-    followPointer(this.#node, this.#picture, () => this.#spots, (point) => {
-      this.#selection.select(point);
-      this.#node.dispatchEvent(new Event("picked", { bubbles: true }));
-    });
+    followPointer(
+      this.#node,
+      this.#picture,
+      () => this.#spots,
+      (point) => {
+        this.#selection.select(point);
+        this.#node.dispatchEvent(new Event("picked", { bubbles: true }));
+      },
+    );
   }
 
   /** Where each point now is, in pixels. Plotly has no public way to tell. */
@@ -84,32 +97,36 @@ export class Scatter {
   #traces(points) {
     // The worst rows are drawn last, and so on top.
     const rising = points.toSorted((a, b) => a.score - b.score);
-    const part = (scored, abnormal) => rising.filter((p) => Boolean(p.scored) === scored && isAnomaly(p) === abnormal);
-    const byScore = (some) => ({
+    const part = (scored, abnormal) =>
+      rising.filter((p) => Boolean(p.scored) === scored && isAnomaly(p) === abnormal);
+    const [scoredNormal, anomalies, scoredAnomalies] = [
+      part(true, false),
+      part(false, true),
+      part(true, true),
+    ];
+    const isCrowded = (some) => some.length > CROWD;
+    // In a crowd, borderline rows are small, or the false alarms alone would cover the plot.
+    const byScore = (some, size) => ({
       color: some.map((point) => Math.log(point.score)),
       colorscale: SCORE_RAMP.map((colour, k) => [k / (SCORE_RAMP.length - 1), colour]),
       cmin: 0,
       cmax: Math.log(this.#picture.darkestScore),
+      size: isCrowded(some) ? some.map((point) => 0.4 * size * Math.min(2, point.score)) : size,
       opacity: some.map((point) => (this.#selection.isInFocus(point) ? 0.95 : 0.15)),
     });
-    const [anomalies, scoredAnomalies] = [part(false, true), part(true, true)];
-    const isCrowded = (some) => some.length > 300;
     return [
       this.#trace("normal", part(false, false), { size: 4, color: NORMAL_COLOUR, opacity: 0.55 }),
-      this.#trace("scored normal", part(true, false), {
-        size: isCrowded(part(true, false)) ? 4 : 8,
+      this.#trace("scored normal", scoredNormal, {
         symbol: "diamond-open",
         color: SCORED_COLOUR,
-        opacity: isCrowded(part(true, false)) ? 0.35 : 1,
+        ...(isCrowded(scoredNormal) ? { size: 4, opacity: 0.35 } : { size: 8 }),
       }),
       this.#trace("anomalies", anomalies, {
-        ...byScore(anomalies),
-        size: isCrowded(anomalies) ? 6 : 8,
-        line: { width: 0.5, color: "#fff" },
+        ...byScore(anomalies, 8),
+        line: { width: isCrowded(anomalies) ? 0 : 0.5, color: "#fff" },
       }),
       this.#trace("scored anomalies", scoredAnomalies, {
-        ...byScore(scoredAnomalies),
-        size: isCrowded(scoredAnomalies) ? 7 : 11,
+        ...byScore(scoredAnomalies, 11),
         symbol: "diamond",
         line: { width: isCrowded(scoredAnomalies) ? 1 : 2, color: SCORED_COLOUR },
       }),
@@ -134,9 +151,16 @@ export class Scatter {
     const { group: chosen } = this.#selection;
     const anchors = this.#picture.groups.flatMap(({ letter, isClear }, index) => {
       const worst = points.find((point) => point.group === index);
-      return worst && (chosen === null ? isClear : chosen === index) ? [{ letter, at: this.#at(worst) }] : [];
+      return worst && (chosen === null ? isClear : chosen === index)
+        ? [{ letter, at: this.#at(worst) }]
+        : [];
     });
-    return letterLabels(this.#node, this.#axes, anchors, points.filter(isAnomaly).map((point) => this.#at(point)));
+    return letterLabels(
+      this.#node,
+      this.#axes,
+      anchors,
+      points.filter(isAnomaly).map((point) => this.#at(point)),
+    );
   }
 
   /** The ring is HTML: redrawing thousands of points at each key press would lag. */
@@ -163,6 +187,7 @@ function backdrop(axis, along, across) {
     fillcolor: "rgba(88, 98, 115, 0.06)",
     line: { width: 0 },
   }));
-  if (axis.isScore) shapes.push({ ...band(1, 1), type: "line", line: { width: 1, dash: "dot", color: INK } });
+  if (axis.isScore)
+    shapes.push({ ...band(1, 1), type: "line", line: { width: 1, dash: "dot", color: INK } });
   return shapes;
 }

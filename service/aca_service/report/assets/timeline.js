@@ -13,7 +13,9 @@ export function showTimeline(picture, selection) {
   const [first, last] = [Math.min(...places), Math.max(...places)];
   const margin = 0.015 * (last - first) || 1;
   const range = [first - margin, last + margin];
-  byId("timeline-title").textContent = hasTimes ? "Score over time (UTC)" : "Score in the table’s order";
+  byId("timeline-title").textContent = hasTimes
+    ? "Score over time (UTC)"
+    : "Score in the table’s order";
   const x = {
     title: hasTimes ? "" : "Row",
     value,

@@ -11,28 +11,40 @@ export class Problem extends Error {
 
 /** The response, or a `Problem` whose message is fit to show. */
 export async function call(method, path, { query = {}, body } = {}) {
-  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value !== undefined && value !== ""));
+  const search = new URLSearchParams(
+    Object.entries(query).filter(([, value]) => value !== undefined && value !== ""),
+  );
   for (;;) {
     const key = storedKey();
     const headers = key ? { Authorization: `Bearer ${key}` } : {};
     const response = await fetch(`${path}?${search}`, { method, headers, body }).catch(() => {
-      const file = body instanceof Blob ? " The file may also be too large, or have changed since you chose it." : "";
-      throw new Problem(`The server didn’t answer. Check that it is running, and try again.${file}`);
+      const file =
+        body instanceof Blob
+          ? " The file may also be too large, or have changed since you chose it."
+          : "";
+      throw new Problem(
+        `The server didn’t answer. Check that it is running, and try again.${file}`,
+      );
     });
     if (response.ok) return response;
     if (response.status === 401 && (await askForKey())) continue;
     // A proxy's error page is no problem document.
     const problem = await response.json().catch(() => ({}));
     const request = response.status === 500 && problem.request_id ? ` (${problem.request_id})` : "";
-    throw new Problem(`${problem.detail ?? `The server answered with status ${response.status}.`}${request}`, response.status);
+    throw new Problem(
+      `${problem.detail ?? `The server answered with status ${response.status}.`}${request}`,
+      response.status,
+    );
   }
 }
 
 export const read = async (path, query) => (await call("GET", path, { query })).json();
 
-export const command = async (path, fields) => (await call("POST", path, { body: fields && JSON.stringify(fields) })).json();
+export const command = async (path, fields) =>
+  (await call("POST", path, { body: fields && JSON.stringify(fields) })).json();
 
-export const sendFile = async (path, file, query) => (await call("POST", path, { query, body: file })).json();
+export const sendFile = async (path, file, query) =>
+  (await call("POST", path, { query, body: file })).json();
 
 export async function exampleFile(name) {
   return new File([await (await call("GET", `examples/${name}`)).blob()], name);

@@ -28,9 +28,14 @@ async function route() {
   fill(byId("view"), root);
   const [showAll, showOne] = SECTIONS.get(section);
   try {
-    await ((id && showOne) || showAll)(root, { id: encodeURIComponent(id), query: new URLSearchParams(query) });
+    await ((id && showOne) || showAll)(root, {
+      id: encodeURIComponent(id),
+      query: new URLSearchParams(query),
+    });
   } catch (error) {
-    const retry = ![404, 409].includes(error.status) && element("p", {}, element("button", { onclick: route }, "Try again"));
+    const retry =
+      ![404, 409].includes(error.status) &&
+      element("p", {}, element("button", { onclick: route }, "Try again"));
     fill(root, element("div", { class: "page" }, problemText(error), retry));
   }
 }

@@ -5,7 +5,14 @@ import { field, form, menu } from "./controls.js";
 import { alertText, attempt } from "./messages.js";
 import { element, fill } from "./report/dom.js";
 
-const REASONS = { timestamp: "times", text: "text", index: "row numbers", id: "labels", empty: "empty", not_chosen: "not chosen" };
+const REASONS = {
+  timestamp: "times",
+  text: "text",
+  index: "row numbers",
+  id: "labels",
+  empty: "empty",
+  not_chosen: "not chosen",
+};
 const DEPTHS = [
   ["projection", "Any table (projection)"],
   ["asymmetric", "Skewed values (asymmetric)"],
@@ -35,14 +42,22 @@ export function columnsForm(dataset, draft, readAgain) {
     fit.disabled = false;
   }
 
-  const node = form(submit, variablesPanel(dataset, draft.leftOut), settingsPanel(dataset, draft.settings, readAgain), element("p", {}, fit), status);
+  const node = form(
+    submit,
+    variablesPanel(dataset, draft.leftOut),
+    settingsPanel(dataset, draft.settings, readAgain),
+    element("p", {}, fit),
+    status,
+  );
   node.addEventListener("input", () => (draft.settings = Object.fromEntries(new FormData(node))));
   return node;
 }
 
 function variablesPanel(dataset, leftOut) {
   const count = element("h2");
-  const boxes = dataset.variables.map((name) => element("input", { type: "checkbox", checked: !leftOut.has(name), onchange: update }));
+  const boxes = dataset.variables.map((name) =>
+    element("input", { type: "checkbox", checked: !leftOut.has(name), onchange: update }),
+  );
 
   function update() {
     leftOut.clear();
@@ -59,33 +74,72 @@ function variablesPanel(dataset, leftOut) {
   }
 
   update();
-  const aside = dataset.set_aside.map(({ name, reason }) => `${name || "unnamed"} (${REASONS[reason] ?? reason})`);
+  const aside = dataset.set_aside.map(
+    ({ name, reason }) => `${name || "unnamed"} (${REASONS[reason] ?? reason})`,
+  );
   return element(
     "section",
     { class: "panel stack" },
     element("div", { class: "actions" }, count, setAll("All", true), setAll("None", false)),
-    element("div", { class: "variables" }, dataset.variables.map((name, k) => element("label", {}, boxes[k], " ", name))),
+    element(
+      "div",
+      { class: "variables" },
+      dataset.variables.map((name, k) => element("label", {}, boxes[k], " ", name)),
+    ),
     aside.length > 0 && element("p", { class: "note" }, `Not modelled: ${aside.join(", ")}`),
   );
 }
 
 function settingsPanel(dataset, settings, readAgain) {
-  const names = [...dataset.set_aside.map(({ name }) => name), ...dataset.variables].filter(Boolean);
-  const labels = menu(null, [["", "Automatic"], ...names.map((name) => [name, name])], dataset.id_column);
-  const input = (name, attributes) => element("input", { name, value: settings[name], ...attributes });
+  const names = [...dataset.set_aside.map(({ name }) => name), ...dataset.variables].filter(
+    Boolean,
+  );
+  const labels = menu(
+    null,
+    [["", "Automatic"], ...names.map((name) => [name, name])],
+    dataset.id_column,
+  );
+  const input = (name, attributes) =>
+    element("input", { name, value: settings[name], ...attributes });
   labels.addEventListener("change", () => readAgain({ id_column: labels.value }));
   return element(
     "section",
     { class: "panel fields" },
     field("Label rows by", labels, "Changing this reads the file again."),
-    field("Model’s name", input("name", { type: "text" }), "Optional. A name in use gets a new version."),
+    field(
+      "Model’s name",
+      input("name", { type: "text" }),
+      "Optional. A name in use gets a new version.",
+    ),
     field("Kind of data", menu("depth", DEPTHS, settings.depth)),
     field(
       "False alarms, in percent",
-      input("percent", { type: "number", value: settings.percent ?? 1, min: 0.0001, max: 99, step: "any", required: true }),
+      input("percent", {
+        type: "number",
+        value: settings.percent ?? 1,
+        min: 0.0001,
+        max: 99,
+        step: "any",
+        required: true,
+      }),
       "The share of normal rows that may be flagged.",
     ),
-    field("Components", input("components", { type: "number", min: 1, placeholder: "2" }), "Each shows one kind of anomaly."),
-    field("Units", menu("standardize", [["yes", "Standardised"], ["", "As in the file"]], settings.standardize), "Keep the file’s only if all columns share one unit."),
+    field(
+      "Components",
+      input("components", { type: "number", min: 1, placeholder: "2" }),
+      "Each shows one kind of anomaly.",
+    ),
+    field(
+      "Units",
+      menu(
+        "standardize",
+        [
+          ["yes", "Standardised"],
+          ["", "As in the file"],
+        ],
+        settings.standardize,
+      ),
+      "Keep the file’s only if all columns share one unit.",
+    ),
   );
 }

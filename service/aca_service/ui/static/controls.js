@@ -3,12 +3,22 @@
 import { element } from "./report/dom.js";
 
 export function field(label, control, help) {
-  return element("label", { class: "field" }, label, control, help && element("span", { class: "note" }, help));
+  return element(
+    "label",
+    { class: "field" },
+    label,
+    control,
+    help && element("span", { class: "note" }, help),
+  );
 }
 
 /** `choices` are [value, text] pairs. */
 export function menu(name, choices, chosen) {
-  return element("select", { name }, choices.map(([value, text]) => element("option", { value, selected: value === chosen }, text)));
+  return element(
+    "select",
+    { name },
+    choices.map(([value, text]) => element("option", { value, selected: value === chosen }, text)),
+  );
 }
 
 export function form(onsubmit, ...children) {
@@ -27,7 +37,12 @@ export function fileButton(text, onfile) {
     if (file) onfile(file);
   }
   const input = element("input", { type: "file", hidden: true, onchange });
-  return element("span", {}, input, element("button", { class: "primary", onclick: () => input.click() }, text));
+  return element(
+    "span",
+    {},
+    input,
+    element("button", { class: "primary", onclick: () => input.click() }, text),
+  );
 }
 
 export function acceptDrops(node, onfile) {

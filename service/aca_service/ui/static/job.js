@@ -7,11 +7,17 @@ import { percent } from "./report/format.js";
 
 const WAIT_SECONDS = 0.5;
 
-export const KIND_NAMES = { fit: "Fit", refit: "Refit", monitor_fit: "Monitor’s fit", score: "Scoring" };
+export const KIND_NAMES = {
+  fit: "Fit",
+  refit: "Refit",
+  monitor_fit: "Monitor’s fit",
+  score: "Scoring",
+};
 
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 
-export const statusText = (job) => (job.status === "running" ? `running, ${percent(job.progress)}` : job.status);
+export const statusText = (job) =>
+  job.status === "running" ? `running, ${percent(job.progress)}` : job.status;
 
 export async function showJob(root, { id, query }) {
   let job = await read(`v1/jobs/${id}`);
@@ -20,14 +26,25 @@ export async function showJob(root, { id, query }) {
   const bar = element("progress", { max: 1, "aria-label": "Progress" });
   const status = element("div");
   const cancel = () => attempt(status, "Cancelling…", () => command(`v1/jobs/${id}/cancel`));
-  const page = element("div", { class: "page" }, title, bar, done, element("p", {}, element("button", { onclick: cancel }, "Cancel")), status);
+  const page = element(
+    "div",
+    { class: "page" },
+    title,
+    bar,
+    done,
+    element("p", {}, element("button", { onclick: cancel }, "Cancel")),
+    status,
+  );
   fill(root, page);
 
   while (isActive(job) && root.isConnected) {
     const text = `${KIND_NAMES[job.kind]} ${job.status}`;
     if (title.textContent !== text) title.textContent = text;
     bar.value = job.progress;
-    done.textContent = job.status === "queued" ? "Waiting for a worker to take it." : `${percent(job.progress)} done. It goes on if you leave this page.`;
+    done.textContent =
+      job.status === "queued"
+        ? "Waiting for a worker to take it."
+        : `${percent(job.progress)} done. It goes on if you leave this page.`;
     job = await read(`v1/jobs/${id}`, { wait: WAIT_SECONDS });
   }
   if (!root.isConnected) return;
@@ -37,12 +54,23 @@ export async function showJob(root, { id, query }) {
     return;
   }
   title.textContent = `${KIND_NAMES[job.kind]} ${job.status}`;
-  fill(page, title, outcome(job), element("p", {}, element("a", { href: "#/new" }, "Start a new fit")));
+  fill(
+    page,
+    title,
+    outcome(job),
+    element("p", {}, element("a", { href: "#/new" }, "Start a new fit")),
+  );
 }
 
 function outcome(job) {
   if (job.status === "failed") return alertText(job.error);
   if (job.status === "cancelled") return element("p", {}, "Nothing that it made was kept.");
   if (job.kind !== "score") return element("p", {}, "Its model has since been deleted.");
-  return element("p", {}, "Its results are at ", element("code", {}, `/v1/jobs/${job.id}/results`), ".");
+  return element(
+    "p",
+    {},
+    "Its results are at ",
+    element("code", {}, `/v1/jobs/${job.id}/results`),
+    ".",
+  );
 }

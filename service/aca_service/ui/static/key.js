@@ -25,7 +25,9 @@ export function askForKey() {
     };
     dialog.showModal();
   }
-  return new Promise((resolve) => dialog.addEventListener("close", () => resolve(Boolean(storedKey())), { once: true }));
+  return new Promise((resolve) =>
+    dialog.addEventListener("close", () => resolve(Boolean(storedKey())), { once: true }),
+  );
 }
 
 export function connectForgetButton(onForgotten) {

@@ -11,11 +11,25 @@ export function problemText(error) {
   return alertText(`Something went wrong in this page: ${error.message}`);
 }
 
-export const busyText = (text) => element("div", { role: "status" }, element("p", {}, text), element("progress", { "aria-label": text }));
+export const busyText = (text) =>
+  element(
+    "div",
+    { role: "status" },
+    element("p", {}, text),
+    element("progress", { "aria-label": text }),
+  );
 
 export function warningList(warnings) {
   if (!warnings.length) return null;
-  return element("div", { class: "warnings" }, element("ul", {}, warnings.map((warning) => element("li", {}, warning))));
+  return element(
+    "div",
+    { class: "warnings" },
+    element(
+      "ul",
+      {},
+      warnings.map((warning) => element("li", {}, warning)),
+    ),
+  );
 }
 
 /** Runs `work`, showing in `slot` that it runs, and then any problem with its `remedy`. */

@@ -35,17 +35,30 @@ export async function showModel(root, { id, query }) {
       const page = await withScoredFile(report, model.id, file, options);
       if (isLatest()) show(page);
     }
-    return attempt(messages, `Scoring ${file.name}…`, draw, readingRemedy(options, (changed) => score(file, changed)));
+    return attempt(
+      messages,
+      `Scoring ${file.name}…`,
+      draw,
+      readingRemedy(options, (changed) => score(file, changed)),
+    );
   }
 
-  const scoreExample = () => attempt(messages, "Fetching the example…", async () => score(await exampleFile("incident.csv")));
+  const scoreExample = () =>
+    attempt(messages, "Fetching the example…", async () =>
+      score(await exampleFile("incident.csv")),
+    );
   const toolbar = element(
     "div",
     { class: "toolbar" },
     fileButton("Score another file", score),
-    query.has("example") && element("button", { onclick: scoreExample }, "Score the example’s incident"),
+    query.has("example") &&
+      element("button", { onclick: scoreExample }, "Score the example’s incident"),
     remove,
-    element("button", { onclick: () => save(shown, `${modelName(model)}.html`) }, "Download the report"),
+    element(
+      "button",
+      { onclick: () => save(shown, `${modelName(model)}.html`) },
+      "Download the report",
+    ),
   );
   acceptDrops(root, score);
   fill(root, toolbar, messages, frame);

@@ -32,5 +32,7 @@ export async function withScoredFile(page, modelId, file, options) {
 function thinned(ranked, keptRows) {
   const worst = MOST_DRAWN / 2;
   const step = Math.ceil((ranked.length - worst) / (MOST_DRAWN - worst));
-  return ranked.filter((result, rank) => rank < worst || rank % step === 0 || keptRows.has(result.row));
+  return ranked.filter(
+    (result, rank) => rank < worst || rank % step === 0 || keptRows.has(result.row),
+  );
 }

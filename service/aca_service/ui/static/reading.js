@@ -5,18 +5,73 @@ import { element } from "./report/dom.js";
 
 // Each has the API's name, a label, and either its choices or the attributes of its input.
 const OPTIONS = [
-  ["delimiter", "Separator", [["comma", "Comma"], ["semicolon", "Semicolon"], ["tab", "Tab"], ["pipe", "Pipe"], [":", "Colon"], ["space", "Spaces"]]],
-  ["decimal", "Decimal mark", [["point", "Point: 1.5"], ["comma", "Comma: 1,5"]]],
-  ["date_order", "Dates", [["dmy", "Day, month, year"], ["mdy", "Month, day, year"], ["ymd", "Year, month, day"]]],
-  ["header", "Row of names", [["true", "Yes"], ["false", "No"]]],
+  [
+    "delimiter",
+    "Separator",
+    [
+      ["comma", "Comma"],
+      ["semicolon", "Semicolon"],
+      ["tab", "Tab"],
+      ["pipe", "Pipe"],
+      [":", "Colon"],
+      ["space", "Spaces"],
+    ],
+  ],
+  [
+    "decimal",
+    "Decimal mark",
+    [
+      ["point", "Point: 1.5"],
+      ["comma", "Comma: 1,5"],
+    ],
+  ],
+  [
+    "date_order",
+    "Dates",
+    [
+      ["dmy", "Day, month, year"],
+      ["mdy", "Month, day, year"],
+      ["ymd", "Year, month, day"],
+    ],
+  ],
+  [
+    "header",
+    "Row of names",
+    [
+      ["true", "Yes"],
+      ["false", "No"],
+    ],
+  ],
   ["skip_rows", "Lines above the table", { type: "number", min: 0 }],
-  ["gaps", "Gaps", [["impute", "Fill them in"], ["drop", "Leave their rows out"], ["reject", "Refuse the table"]]],
-  ["format", "Format", [["csv", "CSV or other text"], ["json", "JSON"], ["parquet", "Parquet"], ["xlsx", "Excel"], ["npy", "NumPy"]]],
+  [
+    "gaps",
+    "Gaps",
+    [
+      ["impute", "Fill them in"],
+      ["drop", "Leave their rows out"],
+      ["reject", "Refuse the table"],
+    ],
+  ],
+  [
+    "format",
+    "Format",
+    [
+      ["csv", "CSV or other text"],
+      ["json", "JSON"],
+      ["parquet", "Parquet"],
+      ["xlsx", "Excel"],
+      ["npy", "NumPy"],
+    ],
+  ],
   ["encoding", "Text encoding", { type: "text" }],
   ["sheet", "Excel sheet", { type: "text" }],
   ["time_column", "Column of times", { type: "text" }],
   ["id_column", "Column of labels", { type: "text" }],
-  ["variables", "Only these columns", { type: "text", placeholder: "All, or names with commas between" }],
+  [
+    "variables",
+    "Only these columns",
+    { type: "text", placeholder: "All, or names with commas between" },
+  ],
 ];
 
 /** `onread` gets the options, with "" for those left to the reader. */
@@ -26,15 +81,23 @@ export function readingForm(options, onread, { open = false } = {}) {
       ? menu(name, [["", "Automatic"], ...kind], options[name])
       : element("input", { name, value: options[name], placeholder: "Automatic", ...kind });
     // The reader's messages name an option as the API does.
-    return field(element("span", {}, `${label} `, element("code", { class: "note" }, name)), control);
+    return field(
+      element("span", {}, `${label} `, element("code", { class: "note" }, name)),
+      control,
+    );
   });
   return element(
     "details",
     { class: "panel", open },
     element("summary", {}, "How to read the file"),
-    form(onread, element("div", { class: "fields" }, fields), element("p", {}, element("button", {}, "Read again"))),
+    form(
+      onread,
+      element("div", { class: "fields" }, fields),
+      element("p", {}, element("button", {}, "Read again")),
+    ),
   );
 }
 
 /** The form to show under a problem, if it is the file's. */
-export const readingRemedy = (options, onread) => (error) => error.status === 422 && readingForm(options, onread, { open: true });
+export const readingRemedy = (options, onread) => (error) =>
+  error.status === 422 && readingForm(options, onread, { open: true });

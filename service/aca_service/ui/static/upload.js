@@ -49,16 +49,28 @@ export function showUpload(root) {
   }
 
   function showStart() {
-    const tryExample = () => attempt(status, "Fetching the example…", async () => start(await exampleFile("history.csv"), true));
+    const tryExample = () =>
+      attempt(status, "Fetching the example…", async () =>
+        start(await exampleFile("history.csv"), true),
+      );
     fill(
       page,
       element("h1", {}, "Which rows are abnormal, and why?"),
-      element("p", { class: "quiet" }, "Give a table with a row for each observation and a column for each measurement."),
+      element(
+        "p",
+        { class: "quiet" },
+        "Give a table with a row for each observation and a column for each measurement.",
+      ),
       element(
         "div",
         { class: "panel drop" },
         element("h2", {}, "Drop a file here"),
-        element("p", { class: "actions" }, fileButton("Choose a file", start), element("button", { onclick: tryExample }, "Try the example")),
+        element(
+          "p",
+          { class: "actions" },
+          fileButton("Choose a file", start),
+          element("button", { onclick: tryExample }, "Try the example"),
+        ),
         element("p", { class: "note" }, "CSV, TSV, Excel, Parquet, JSON or NumPy, gzipped or not"),
       ),
       status,
@@ -78,7 +90,12 @@ const discard = (dataset) => call("DELETE", `v1/datasets/${dataset.id}`).catch((
 
 /** A name in use is never proposed: the fit would replace the model that it serves. */
 async function unusedName(fileName) {
-  const stem = fileName.split(".")[0].replace(/[^\w-]+/g, "-").replace(/^[_-]+|-+$/g, "").slice(0, 40) || "table";
+  const stem =
+    fileName
+      .split(".")[0]
+      .replace(/[^\w-]+/g, "-")
+      .replace(/^[_-]+|-+$/g, "")
+      .slice(0, 40) || "table";
   for (const name of [stem, `${stem}-${Date.now().toString(36).slice(-4)}`]) {
     const models = await read("v1/models", { name, limit: 1 }).catch((error) => {
       if (error.status !== 422) throw error;
