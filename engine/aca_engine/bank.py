@@ -13,6 +13,8 @@ from aca_engine.scatter import Scatter, squared_distances
 
 _FAR_ROWS = 64
 _REFERENCE_ROWS = 2048
+# A median that only gives half of the scale needs fewer rows, and scoring is twice as fast.
+_BLENDED_REFERENCE_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -68,4 +70,5 @@ def build_bank(
     )
     scales = np.hstack(parts)
     scales[1:] = 1 / scales[1:]
-    return Bank(scatter.precision, extra.T.copy(), scales, sample[:_REFERENCE_ROWS].T.copy(), ruler)
+    size = _BLENDED_REFERENCE_ROWS if ruler.bulk and ruler.notion.robust else _REFERENCE_ROWS
+    return Bank(scatter.precision, extra.T.copy(), scales, sample[:size].T.copy(), ruler)

@@ -16,7 +16,7 @@ _PURSUIT_REACH = 1.6
 _PURSUIT_STEPS = 6
 
 
-def find_bulk(rows: Floats, ridge: float, work: Work) -> tuple[Flags, Flags]:
+def find_bulk(rows: Floats, ridge: Floats, work: Work) -> tuple[Flags, Flags]:
     """Which of (n, d) standardised rows, in random order, are ordinary, and which form small
     clusters apart from those."""
     bulk = _concentrate(rows, np.zeros(len(rows), bool), ridge, work.stage(0.0, 0.5))
@@ -27,7 +27,7 @@ def find_bulk(rows: Floats, ridge: float, work: Work) -> tuple[Flags, Flags]:
     return bulk, apart
 
 
-def _concentrate(rows: Floats, barred: Flags, ridge: float, work: Work) -> Flags:
+def _concentrate(rows: Floats, barred: Flags, ridge: Floats, work: Work) -> Flags:
     """The tightest three quarters of the rows not barred, and those consistent with them.
 
     These are the concentration steps of the minimum covariance determinant, from the medians.

@@ -29,8 +29,8 @@ class Columns:
     spread: Floats
     lowest: Floats
     highest: Floats
+    tied_share: Floats  # Of values at the centre, in columns that vary.
     constant: Flags
-    tied: Flags
     empty: Flags
 
 
@@ -40,7 +40,8 @@ def describe_columns(table: Floats, names: Sequence[str], robust: bool, work: Wo
     center, spread, lowest, highest, tied_share = np.array(facts).T.copy()
     empty = np.isnan(tied_share)
     constant = tied_share == 1
-    return Columns(center, spread, lowest, highest, constant, (tied_share > 0.5) & ~constant, empty)
+    tied_share[constant | empty] = 0.0
+    return Columns(center, spread, lowest, highest, tied_share, constant, empty)
 
 
 def _describe(column: Floats, name: str, robust: bool) -> tuple[float, ...]:
@@ -87,7 +88,7 @@ def column_warnings(columns: Columns, names: Sequence[str]) -> list[str]:
         (columns.empty, "No value at all in {}: ignored in fitting and scoring."),
         (columns.constant, "Constant in {}: any later change there counts as an anomaly."),
         (
-            columns.tied,
+            columns.tied_share > 0.5,
             "More than half of the values are identical in {}: the MAD is 0 there, "
             "so the scale comes from the other values.",
         ),

@@ -54,13 +54,13 @@ def fit_state(
             "and more rows would make it more reliable."
         )
 
-    ruler, ridge = choose_ruler(notion, regularization, n_rows, width)
+    ruler, ridge = choose_ruler(notion, regularization, n_rows, columns.tied_share)
     training = prepare(table, gaps, columns, ruler, ridge, rng, work.stage(0.1, 0.3))
     basis = span(training.offsets, work.stage(0.3, 0.35))
     if count > basis.shape[1]:
         raise RankError(count, basis.shape[1])
     # A bare MAD is rough, with many local optima, and takes a longer search.
-    search = parameters.search(600 if regularization == "auto" else 6000)
+    search = parameters.search(400 if regularization == "auto" else 6000)
     found = find_components(training, basis, units, count, search, rng, work.stage(0.35, 0.6))
     directions = np.array([each.direction for each in found])
     bank = build_bank(training.sample, training.scatter, directions, ruler, work.stage(0.6, 0.67))

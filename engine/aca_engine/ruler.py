@@ -41,13 +41,20 @@ class Ruler:
 
 
 def choose_ruler(
-    notion: Notion, regularization: float | str, n_rows: int, width: int
-) -> tuple[Ruler, float]:
-    """The ruler, and the ridge of Σ as a standard deviation in column spreads."""
-    if isinstance(regularization, str):
-        # Sampling alone moves a standardised covariance's spectrum by about √(d/n).
-        least = _LEAST_RIDGE if notion.robust else _LEAST_RIDGE_FOR_BURSTS
-        ridge = float(np.clip((width / n_rows) ** 0.5, least, 1.0))
-        return Ruler(notion, 0.5, 0.5 * notion.normal_scale**2, 0.0), ridge
-    floor = max(notion.normal_scale * regularization, _LEAST_FLOOR) ** 2
-    return Ruler(notion, 1.0, 0.0, floor), max(regularization, 1e-3)
+    notion: Notion, regularization: float | str, n_rows: int, tied_share: Floats
+) -> tuple[Ruler, Floats]:
+    """The ruler, and the (d,) ridge of Σ as standard deviations in column spreads.
+
+    `tied_share` (d,) is the share of each column's values that equal its median.
+    """
+    width = len(tied_share)
+    if not isinstance(regularization, str):
+        floor = max(notion.normal_scale * regularization, _LEAST_FLOOR) ** 2
+        return Ruler(notion, 1.0, 0.0, floor), np.full(width, max(regularization, 1e-3))
+    ruler = Ruler(notion, 0.5, 0.5 * notion.normal_scale**2, 0.0)
+    # Sampling alone moves a standardised covariance's spectrum by about √(d/n).
+    ridge = min((width / n_rows) ** 0.5, 1.0)
+    if not notion.robust:
+        return ruler, np.full(width, max(ridge, _LEAST_RIDGE_FOR_BURSTS))
+    # The bulk leaves out a tied column's other values, and would take it for constant.
+    return ruler, np.hypot(max(ridge, _LEAST_RIDGE), np.square(tied_share))

@@ -18,8 +18,8 @@ class Scatter:
     precision: Floats
 
 
-def scatter_of(rows: Floats, ridge: float, work: Work) -> tuple[Floats, Scatter]:
-    """The (d,) mean and the scatter of (n, d) rows. `ridge` is a standard deviation to add."""
+def scatter_of(rows: Floats, ridge: Floats, work: Work) -> tuple[Floats, Scatter]:
+    """The (d,) mean and the scatter of (n, d) rows. `ridge` (d,) holds deviations to add."""
     mean = rows.mean(axis=0)
 
     def gram(block: slice) -> Floats:
@@ -28,7 +28,7 @@ def scatter_of(rows: Floats, ridge: float, work: Work) -> tuple[Floats, Scatter]
 
     parts = work.map(gram, blocks(*rows.shape, cells=4 * _BLOCK_CELLS))
     covariance = np.sum(parts, axis=0) / len(rows)
-    covariance += max(ridge**2, 1e-12 * np.trace(covariance)) * np.eye(len(mean))
+    covariance += np.diag(np.maximum(ridge**2, 1e-12 * np.trace(covariance)))
     precision = np.linalg.inv(covariance)
     return mean, Scatter(covariance, (precision + precision.T) / 2)
 

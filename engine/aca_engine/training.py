@@ -32,6 +32,7 @@ class Training:
     bulk : (s,) Which of those make up the bulk.
     apart : (s,) Which of them form small clusters apart from it.
     scatter : The bulk's shape.
+    ridge : (d,) The standard deviations that were added to it.
     """
 
     origin: Floats
@@ -40,7 +41,7 @@ class Training:
     bulk: Flags
     apart: Flags
     scatter: Scatter
-    ridge: float
+    ridge: Floats
     ruler: Ruler
 
 
@@ -49,7 +50,7 @@ def prepare(
     gaps: Flags,
     columns: Columns,
     ruler: Ruler,
-    ridge: float,
+    ridge: Floats,
     rng: np.random.Generator,
     work: Work,
 ) -> Training:

@@ -36,7 +36,9 @@ class Notion:
 
 def near(distances: Floats, widths: Floats) -> Floats:
     """(k, n) weights that sum to 1 in each row and fall to 0 at a distance of `widths` (k, 1)."""
-    weights = np.maximum(widths - np.abs(distances), 0.0)
+    weights: Floats = np.abs(distances)
+    np.subtract(widths, weights, out=weights)
+    np.maximum(weights, 0.0, out=weights)
     weights *= 1 / (weights.sum(axis=1, keepdims=True) + 1e-300)
     return weights
 

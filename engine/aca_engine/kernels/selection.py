@@ -10,8 +10,7 @@ from aca_engine.arrays import Floats
 from aca_engine.kernels.jit import subroutine
 from aca_engine.kernels.lanes import LANES, bit_count, mask_below, trailing_zeros
 
-_FEW = 2 * LANES
-SPARE = 2 * _FEW  # A scratch array is this much longer than the values.
+SPARE = 4 * LANES  # A scratch array is this much longer than the values.
 
 
 @subroutine
@@ -42,18 +41,21 @@ def _keep_between(values: Floats, size: int, low: float, high: float, kept: Floa
 
 @subroutine
 def _rank_few(values: Floats, size: int, first: int, second: int) -> tuple[float, float]:
-    """The values at two ranks among at most _FEW, by counting. Overwrites values[size:_FEW]."""
-    for i in range(size, _FEW):
+    """The values at two ranks among at most LANES, by counting. Overwrites values[size:2·LANES]."""
+    for i in range(size, LANES):
         values[i] = np.inf
-    at_first = at_second = -np.inf
+    for i in range(LANES, 2 * LANES):
+        values[i] = np.inf
     for i in range(size):
-        value = values[i]
-        rank = bit_count(mask_below(values, 0, value))
-        if size > LANES:
-            rank += bit_count(mask_below(values, LANES, value))
-        at_first = max(at_first, value if rank <= first else -np.inf)
-        at_second = max(at_second, value if rank <= second else -np.inf)
-    return at_first, at_second
+        rank = bit_count(mask_below(values, 0, values[i]))
+        values[np.uint64(LANES + rank)] = values[i]
+    # Ties all land on the lowest of their ranks, and leave holes above it.
+    second = min(second, size - 1)
+    while values[LANES + first] == np.inf:
+        first -= 1
+    while values[LANES + second] == np.inf:
+        second -= 1
+    return values[LANES + first], values[LANES + second]
 
 
 @subroutine
@@ -62,7 +64,7 @@ def _bracket(
 ) -> tuple[float, float, int, int]:
     """Narrow a guess at [low, high) around a rank. Also gives the counts under both ends."""
     low, high, under_low, under_high = -np.inf, np.inf, 0, size
-    for _ in range(4):
+    for _ in range(5):
         under_first, under_second = count_below(values, size, first, second)
         if rank < under_first:
             high, under_high = first, under_first
@@ -70,12 +72,12 @@ def _bracket(
             low, under_low = second, under_second
         else:
             low, high, under_low, under_high = first, second, under_first, under_second
-        if under_high - under_low <= _FEW or under_first == under_second:
+        if under_high - under_low <= LANES or under_first == under_second:
             break
         # Take the values as evenly spaced, and leave a margin for their not being so.
         spacing = (second - first) / (under_second - under_first)
         distance = min(abs(rank - under_first), abs(rank - under_second))
-        margin = 4.0 + 1.5 * np.sqrt(distance)
+        margin = 3.0 + 1.2 * np.sqrt(distance)
         if under_first <= rank < under_second:
             guess = first + (rank - under_first) * spacing
         else:
@@ -92,12 +94,12 @@ def _bracket(
 def _neighbours(values: Floats, rank: int, scratch: Floats) -> tuple[float, float]:
     """The values at `rank` and the next rank. The second is infinite if it was cut off."""
     source, size = values, len(values)
-    sample = scratch[len(scratch) - _FEW :]
+    sample = scratch[len(scratch) - 2 * LANES :]
     state, reach = 1, 4
-    if size <= _FEW:
+    if size <= LANES:
         for i in range(size):
             scratch[i] = values[i]
-    while size > _FEW:
+    while size > LANES:
         for i in range(LANES):
             # Scattered positions, so that sorted or periodic input is no worse than any other.
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF

@@ -7,8 +7,10 @@ from aca_engine.kernels.depths import near
 from aca_engine.objective import Objective
 from aca_engine.solvers.sphere import Options, target_directions
 
-# For each round: the starts that go on, and their share of the budget.
-_ROUNDS = ((12, 0.3), (4, 0.5), (2, 1.0))
+# For each round: how many starts go on, for every 1,000 directions of the budget and at least,
+# and their share of what is left of it.
+_ROUNDS = ((6, 8, 0.3), (2, 4, 0.5), (0, 2, 1.0))
+_MOST_CLIMBERS = 32
 _STEP_FACTORS = np.array([0.3, 1.0, 2.5])
 
 
@@ -21,8 +23,10 @@ def gradient_ascent(objective: Objective, rng: np.random.Generator, options: Opt
     directions = np.vstack([target_directions(objective, count), axes])
     values = objective(directions)
     steps = np.full(len(values), 0.2)
-    for survivors, share in _ROUNDS:
-        kept = largest(values, survivors)
+    for per_thousand, least, share in _ROUNDS:
+        kept = largest(
+            values, min(max(per_thousand * objective.budget // 1000, least), _MOST_CLIMBERS)
+        )
         directions, values, steps = directions[kept], values[kept], steps[kept]
         limit = objective.spent + share * (objective.budget - objective.spent)
         while objective.spent < limit:

@@ -1,0 +1,176 @@
+"""The engine's speed and memory, beside its peers in one run.
+
+    pip install --no-deps data-depth==1.2.1.1
+    python -m benchmarks.speed DATA_DIR [--only fit kernel explain scaling cold]
+
+The peer takes about five minutes of it. Our timings are warm, and the best of several.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import IsolationForest
+
+from aca_engine import ACA, warm_up
+from aca_engine.arrays import Floats
+from aca_engine.kernels.directions import measure
+from aca_engine.runtime import thread_count
+from benchmarks.common import load_tabular, print_table
+from benchmarks.peer import INSTALL, peer_components, peer_installed
+
+_THREADS = (1, thread_count(None))
+_THREAD_HEADER = ["1 thread", f"{_THREADS[1]} threads"]
+
+
+def best_seconds(function: Callable[[], object], repeat: int) -> float:
+    return min(timeit.repeat(function, number=1, repeat=repeat))
+
+
+def fit(data: Path) -> None:
+    if not peer_installed():
+        print(f"The peer is missing, so its columns are empty: {INSTALL}\n")
+    rows = []
+    for name in ("thyroid", "satimage-2"):
+        X, _ = load_tabular(data, name)
+        ours = [best_seconds(partial(ACA(n_jobs=n).fit, X), 7) for n in _THREADS]
+        theirs = ["", "", ""]
+        if peer_installed():
+            seconds = best_seconds(partial(peer_components, X, 2), 1)
+            theirs = [f"{seconds:.0f} s", *(f"{seconds / each:.0f}×" for each in ours)]
+        rows.append([name, *(f"{1000 * each:.0f} ms" for each in ours), *theirs])
+    header = ["Set", *_THREAD_HEADER, "`data-depth`", *(f"Ratio, {h}" for h in _THREAD_HEADER)]
+    print_table("Whole default fit, 2 components (target 500×)", header, rows)
+
+
+def by_partition(projections: Floats) -> None:
+    """The least work that NumPy needs for the medians and MADs of rows of odd length."""
+    middle = projections.shape[1] // 2
+    values = np.partition(projections, middle, axis=1)
+    values -= values[:, middle, None].copy()
+    np.abs(values, out=values).partition(middle, axis=1)
+
+
+def kernel() -> None:
+    rng = np.random.default_rng(0)
+    draws: dict[str, Callable[[tuple[int, int]], Floats]] = {
+        "Gaussian": rng.standard_normal,
+        "Log-normal": lambda shape: np.exp(rng.standard_normal(shape)),
+        "Sorted": lambda shape: np.sort(rng.standard_normal(shape)),
+        "Tied (Poisson)": lambda shape: rng.poisson(3, shape).astype(float),
+    }
+    rows = []
+    for name, draw in draws.items():
+        for size in (1001, 4001, 10_001):
+            # Small batches, which both sides keep in the cache; many, so no branch is learned.
+            batches = [draw((16_000 // size, size)) for _ in range(40)]
+            ours, theirs = (nanoseconds_each(f, batches) for f in (measure, by_partition))
+            rows.append([name, str(size), f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}×"])
+    header = ["Values", "n", "Kernel, ns a value", "`partition`, ns a value", "Ratio"]
+    print_table("Median and MAD (target 2×)", header, rows)
+
+
+def nanoseconds_each(function: Callable[[Floats], object], batches: list[Floats]) -> float:
+    seconds = best_seconds(lambda: [function(batch) for batch in batches], 30)
+    return 1e9 * seconds / sum(batch.size for batch in batches)
+
+
+def explain() -> None:
+    X = np.random.default_rng(0).standard_normal((10_000, 20))
+    singles = [row[None] for row in X[:50]]
+
+    def microseconds(call: Callable[[Floats], object], repeat: int) -> float:
+        return 1e6 * best_seconds(lambda: [call(row) for row in singles], repeat) / len(singles)
+
+    theirs = microseconds(IsolationForest(random_state=0).fit(X).score_samples, 3)
+    rows = []
+    for depth in ("projection", "tail"):
+        model = ACA(depth=depth).fit(X)
+        ours, precise = (
+            microseconds(model.explain, 100),
+            microseconds(partial(model.explain, precise=True), 1),
+        )
+        timings = [f"{ours:.0f} µs", f"{theirs:.0f} µs", f"{theirs / ours:.0f}×"]
+        rows.append([f"`{depth}`", *timings, f"{precise / 1000:.0f} ms"])
+    header = ["Depth", "`explain`", "IsolationForest", "Ratio", "`precise=True`"]
+    print_table("One row of 20 variables (target 20×)", header, rows)
+
+
+def scaling() -> None:
+    rng = np.random.default_rng(0)
+    rows, seconds = [], []
+    for shape in ((100_000, 20), (1_000_000, 20), (10_000, 1000)):
+        X = rng.standard_normal(shape)
+        repeat = 3 if shape[1] == 20 else 1
+        seconds.append([best_seconds(partial(ACA(n_jobs=n).fit, X), repeat) for n in _THREADS])
+        model = ACA()
+        stamps = [time.perf_counter()]
+        tracemalloc.start()  # It sees NumPy's arrays, and the kernels allocate none of their own.
+        model.fit(X, progress=partial(stamp, stamps))
+        peak = X.nbytes + tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        scoring = best_seconds(partial(model.outlyingness, X), 1)
+        rows.append(
+            [
+                f"{shape[0]:,} × {shape[1]:,}",
+                *(f"{each:.2f} s" for each in seconds[-1]),
+                f"{peak / X.nbytes:.1f}×",
+                f"{np.diff(stamps).max():.2f} s",
+                f"{scoring:.1f} s",
+            ]
+        )
+    growth = [f"{large / small:.1f}×" for small, large in zip(*seconds[:2], strict=True)]
+    rows.append(["Ten times the rows", *growth, "", "", ""])
+    header = ["Table", *(f"Fit, {h}" for h in _THREAD_HEADER), "Peak memory over the data's"]
+    header += ["Longest wait for progress", "Scoring every row"]
+    print_table("Large tables (targets 12× the time, 4× the memory)", header, rows)
+
+
+def stamp(stamps: list[float], _fraction: float) -> None:
+    stamps.append(time.perf_counter())
+
+
+def cold() -> None:
+    program = (
+        "import time; a = time.perf_counter(); import aca_engine; b = time.perf_counter(); "
+        "aca_engine.warm_up(); print(b - a, time.perf_counter() - b)"
+    )
+    rows = []
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("First ever: compiles", "Later: loads the cache"):
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            output = subprocess.check_output([sys.executable, "-c", program], env=environment)
+            rows.append([name, *(f"{float(each):.1f} s" for each in output.split())])
+    print_table("Cold start", ["Process", "Import", "`warm_up()`"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument(
+        "--only", nargs="+", choices=["fit", "kernel", "explain", "scaling", "cold"]
+    )
+    arguments = parser.parse_args()
+    parts: dict[str, Callable[[], None]] = {
+        "fit": partial(fit, arguments.data),
+        "kernel": kernel,
+        "explain": explain,
+        "scaling": scaling,
+        "cold": cold,
+    }
+    warm_up()
+    for name in arguments.only or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
