@@ -45,7 +45,11 @@ def picture(table: RankedTable, finding: Finding) -> Document:
         "variables": estimator.variables_,
         "usualRanges": np.quantile(usual, _USUAL_RANGE, axis=0).T.tolist(),
         "groups": [
-            {"letter": group_letter(index), "cause": group["cause"], "isClear": group["is_clear"]}
+            {
+                "letter": group_letter(index),
+                "isClear": group["is_clear"],
+                "component": group["component"],
+            }
             for index, group in enumerate(finding.document["groups"])
         ],
         "components": [_component(estimator, k) for k in range(len(estimator.components_))],

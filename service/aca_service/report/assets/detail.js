@@ -52,6 +52,7 @@ function describe(picture, point) {
     ),
     point.sentence && element("p", { class: "sentence" }, `${point.sentence}.`),
     point.offBasis &&
+      !picture.groups[point.group]?.component &&
       element(
         "p",
         { class: "note" },

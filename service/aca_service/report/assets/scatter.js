@@ -13,6 +13,7 @@ import {
 import { followPointer } from "./pointer.js";
 import { isAnomaly } from "./selection.js";
 
+const HANDFUL = 20;
 const CROWD = 300;
 const ARROW_STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
@@ -126,9 +127,9 @@ export class Scatter {
         line: { width: isCrowded(anomalies) ? 0 : 0.5, color: "#fff" },
       }),
       this.#trace("scored anomalies", scoredAnomalies, {
-        ...byScore(scoredAnomalies, 11),
+        ...byScore(scoredAnomalies, scoredAnomalies.length > HANDFUL ? 8 : 11),
         symbol: "diamond",
-        line: { width: isCrowded(scoredAnomalies) ? 1 : 2, color: SCORED_COLOUR },
+        line: { width: scoredAnomalies.length > HANDFUL ? 1 : 2, color: SCORED_COLOUR },
       }),
     ];
   }
