@@ -1,8 +1,5 @@
 """Errors named for their cause. Each message is a sentence that is fit to show to the caller."""
 
-from aca_engine import ACAError
-from aca_service.tables import TableError
-
 
 class ServiceError(Exception):
     """The base of the errors that the service raises on purpose."""
@@ -42,7 +39,3 @@ class UpstreamError(ServiceError):
 
 class SetupError(ServiceError):
     """The settings or the database don't allow the process to start."""
-
-
-EXPLAINED_ERRORS = (ServiceError, TableError, ACAError)
-"""Any other exception is a defect, and its text may hold data: it is neither shown nor logged."""

@@ -7,7 +7,7 @@ from aca_service.jobs.records import Job, JobOutcome
 from aca_service.models.records import Model, ModelName, ObservationChunk
 from aca_service.monitors.records import Monitor
 from aca_service.scoring.records import ResultChunk
-from aca_service.web.idempotency import Answer
+from aca_service.web.records import Answer
 
 __all__ = [
     "Answer",

@@ -8,10 +8,11 @@ from collections.abc import Mapping
 
 from sqlalchemy.orm import Session
 
+from aca_engine import ACAError
 from aca_service import logs
 from aca_service.backend import Backend
 from aca_service.db.connection import DATABASE_DOWN
-from aca_service.errors import EXPLAINED_ERRORS
+from aca_service.errors import ServiceError
 from aca_service.jobs import transitions
 from aca_service.jobs.attempt import Attempt, ClaimLostError, Handler, StoppingError, Store
 from aca_service.jobs.records import Job, Status
@@ -65,7 +66,8 @@ class Runner:
             if isinstance(stop, SystemExit):
                 raise
         except Exception as error:
-            explained = isinstance(error, EXPLAINED_ERRORS)
+            # Any other error is a defect, and its text may hold data.
+            explained = isinstance(error, ServiceError | ACAError)
             reason = str(error) if explained else _unexplained(error, job)
             self._settle(job, lambda s, locked: transitions.end(s, locked, Status.FAILED, reason))
             logs.log("job failed", level=logging.INFO if explained else logging.ERROR, error=error)

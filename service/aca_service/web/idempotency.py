@@ -2,32 +2,22 @@
 
 import hashlib
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Annotated
 
 from fastapi import Depends, Header, Request, Response
 from pydantic import BaseModel
 from sqlalchemy import delete, exists, select
-from sqlalchemy.orm import Mapped, Session, mapped_column
+from sqlalchemy.orm import Session
 
 from aca_service.backend import Backend
-from aca_service.db.base import Base, utc_now
+from aca_service.db.base import utc_now
 from aca_service.db.connection import upsert
 from aca_service.errors import InvalidRequestError
+from aca_service.web.records import Answer
 from aca_service.web.state import state_of
 
 _KEPT_FOR = timedelta(hours=24)
-
-
-class Answer(Base):
-    __tablename__ = "idempotent_answers"
-
-    caller: Mapped[str] = mapped_column(primary_key=True)
-    key: Mapped[str] = mapped_column(primary_key=True)
-    fingerprint: Mapped[str]
-    body: Mapped[bytes]
-    location: Mapped[str]
-    created_at: Mapped[datetime] = mapped_column(default=utc_now, index=True)
 
 
 class Idempotency:
