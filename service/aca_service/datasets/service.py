@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from aca_service.datasets.records import Dataset, DatasetChunk
 from aca_service.datasets.rows import Rows, store_rows
 from aca_service.db.base import get_or_raise, new_id
 from aca_service.db.chunks import read_chunks
-from aca_service.errors import InvalidRequestError
+from aca_service.errors import InvalidRequestError, NotFoundError
 from aca_service.jobs.records import Job
 from aca_service.jobs.service import ensure_unused
 from aca_service.tables import Table
@@ -32,6 +33,18 @@ def create_dataset(session: Session, table: Table) -> Dataset:
     session.add(dataset)
     session.flush()
     store_rows(session, DatasetChunk, dataset.id, Rows.of(table))
+    return dataset
+
+
+def hold_dataset(session: Session, dataset_id: str) -> Dataset:
+    """The dataset, safe from deletion until the transaction ends.
+
+    A stronger lock would deadlock with a worker that is storing a model fitted on it.
+    """
+    get_or_raise(session, Dataset, dataset_id)
+    held = select(Dataset).filter_by(id=dataset_id).with_for_update(read=True, key_share=True)
+    if (dataset := session.scalar(held)) is None:
+        raise NotFoundError(f"Dataset {dataset_id} has been deleted.")
     return dataset
 
 

@@ -27,7 +27,7 @@ from aca_service.tables import Table
 
 def submit_fit(session: Session, settings: Settings, command: FitCommand) -> Job:
     command.check(settings)
-    dataset = get_or_raise(session, Dataset, command.dataset_id, lock=True)
+    dataset = datasets.hold_dataset(session, command.dataset_id)
     columns = datasets.find_columns(dataset, command.variables or dataset.variables)
     command.check_shape(dataset.n_rows, len(columns))
     arguments = {"name": command.name, "parameters": command.as_arguments(), "columns": columns}

@@ -4,9 +4,9 @@ import pyarrow as pa
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from aca_service.datasets.records import Dataset, DatasetChunk
+from aca_service.datasets.records import DatasetChunk
 from aca_service.datasets.rows import Rows
-from aca_service.datasets.service import find_columns, select_columns
+from aca_service.datasets.service import find_columns, hold_dataset, select_columns
 from aca_service.db.base import get_or_raise
 from aca_service.db.chunks import chunk_starts, read_chunk, store_chunk
 from aca_service.errors import ConflictError, InvalidRequestError
@@ -42,7 +42,7 @@ RESULT_SCHEMA = pa.schema(
 
 
 def submit_scoring(session: Session, settings: Settings, ref: str, command: ScoreJobCommand) -> Job:
-    dataset = get_or_raise(session, Dataset, command.dataset_id, lock=True)
+    dataset = hold_dataset(session, command.dataset_id)
     model = resolve(session, ref, lock=True)
     arguments = {
         "columns": find_columns(dataset, model.variables, or_empty=True),
