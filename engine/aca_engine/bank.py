@@ -24,7 +24,7 @@ class Bank:
     Attributes
     ----------
     precision : (d, d) The inverse of Σ.
-    directions : (d, k) The components, then the own directions of the farthest rows.
+    directions : (d, k) The first component, then the own directions of the farthest rows.
     scales : (3, 2d + k) All their medians, and inverse scales below and above.
     reference : (d, r) Training rows, on which each scored row's own direction is measured.
     """
@@ -57,12 +57,12 @@ class Bank:
 
 
 def build_bank(
-    sample: Floats, scatter: Scatter, components: Floats, ruler: Ruler, work: Work
+    sample: Floats, scatter: Scatter, component: Floats, ruler: Ruler, work: Work
 ) -> Bank:
-    """The bank for (n, d) offsets in random order, and (p, d) unit components."""
+    """The bank for (n, d) offsets in random order, and the (d,) first component."""
     distances = squared_distances(sample, scatter.precision, work.stage(0.0, 0.3))
     own = unit(sample[largest(distances, _FAR_ROWS)] @ scatter.precision)
-    extra = np.vstack([components, own[own.any(axis=1)]])
+    extra = np.vstack([component, own[own.any(axis=1)]])
     directions = np.vstack([np.eye(sample.shape[1]), scatter.precision, extra])
     parts = work.stage(0.3, 1.0).map(
         lambda block: ruler.measure(directions[block], sample, scatter.covariance),

@@ -20,11 +20,13 @@ _GROUP_SIZES = (4, 128)
 class Component:
     """A unit vector in the caller's units (d,), the same in standardised units, and its trace.
 
-    `row` is the least deep row on its positive side, and `depth` that row's depth along it.
+    `scales` (3,) holds its median and inverse scales below and above. `row` is the least deep
+    row along it, and `depth` that row's depth there.
     """
 
     loadings: Floats
     direction: Floats
+    scales: Floats
     row: int
     depth: float
     trace: Floats
@@ -87,7 +89,9 @@ def _signed(training: Training, loadings: Floats, direction: Floats, trace: Floa
     low, high = -deviations.min() / below, deviations.max() / above
     sign = 1.0 if high >= low else -1.0
     row = int((sign * deviations).argmax())
-    return Component(sign * loadings, sign * direction, row, 1 / (1 + max(low, high)), trace)
+    scales = [median, 1 / below, 1 / above] if sign > 0 else [-median, 1 / above, 1 / below]
+    depth = 1 / (1 + max(low, high))
+    return Component(sign * loadings, sign * direction, np.array(scales), row, depth, trace)
 
 
 def _orthogonal(vector: Floats, others: list[Floats]) -> Floats:

@@ -172,7 +172,7 @@ class ACA(ClassNamePrefixFeaturesOutMixin, OutlierMixin, TransformerMixin, BaseE
     def _adopt(self, state: State, parameters: Parameters) -> Self:
         self._scorer = Scorer(state, parameters)
         self.components_ = state.components
-        self.importances_ = state.importances
+        self.importances_ = np.square(state.component_directions)
         self.component_depths_ = state.component_depths
         self.component_rows_ = state.component_rows
         self.threshold_ = state.threshold

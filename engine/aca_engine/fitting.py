@@ -62,9 +62,10 @@ def fit_state(
     # A bare MAD is rough, with many local optima, and takes a longer search.
     search = parameters.search(400 if regularization == "auto" else 6000)
     found = find_components(training, basis, units, count, search, rng, work.stage(0.35, 0.6))
-    directions = np.array([each.direction for each in found])
-    bank = build_bank(training.sample, training.scatter, directions, ruler, work.stage(0.6, 0.67))
-    threshold = calibrate(training, directions, parameters.false_alarm_rate, work.stage(0.67, 1.0))
+    # Later components depend on the units, through orthogonality, and scores must not.
+    first = found[0].direction
+    bank = build_bank(training.sample, training.scatter, first, ruler, work.stage(0.6, 0.67))
+    threshold = calibrate(training, first, parameters.false_alarm_rate, work.stage(0.67, 1.0))
     return State(
         variables=names,
         warnings=warnings,
@@ -84,7 +85,8 @@ def fit_state(
         bank_scales=bank.scales,
         reference=bank.reference,
         components=np.array([each.loadings for each in found]),
-        importances=np.square(directions),
+        component_directions=np.array([each.direction for each in found]),
+        component_scales=np.column_stack([each.scales for each in found]),
         component_depths=np.array([each.depth for each in found]),
         component_rows=np.array([each.row for each in found], np.int64),
         trace_lengths=np.array([len(each.trace) for each in found], np.int64),

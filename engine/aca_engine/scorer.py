@@ -35,14 +35,12 @@ class Scorer:
         ruler = Ruler(NOTIONS[parameters.depth], *state.scale_weights.tolist())
         self._bank = Bank(state.precision, state.bank, state.bank_scales, state.reference, ruler)
         self._precise = PreciseSearch(self._bank, parameters.search(_PRECISE_BUDGET), state.seed)
-        count, self._width = state.components.shape
+        self._width = len(state.center)
         self._ignores = bool(state.ignored.any())
-        self._component_axes = state.bank[:, :count].T.copy()
-        self._component_scales = state.bank_scales[:, 2 * self._width :][:, :count].copy()
 
         gain = np.where(state.ignored, 0.0, 1 / state.spread)
         jump = state.constant * _CHANGE_SCORE * state.threshold / state.bank_scales[2, : len(gain)]
-        tolerance = _CHANGE_TOLERANCE * np.abs(state.origin)
+        tolerance = state.constant * _CHANGE_TOLERANCE * np.abs(state.origin)
         units = direction_units(state.spread, parameters.standardize)
         self._inward = np.array([state.origin, gain, tolerance, jump])
         self._outward = np.array([state.origin, state.spread, state.lowest, state.highest, units])
@@ -121,7 +119,7 @@ class Scorer:
 
     def _along_components(self, offsets: Floats) -> Floats:
         along = np.empty((len(offsets), len(self._loadings)))
-        scoring.along(offsets, self._component_axes, self._component_scales, along)
+        scoring.along(offsets, self.state.component_directions, self.state.component_scales, along)
         return along
 
     def _explain(self, rows: Floats, first_row: int, precise: bool) -> Explanation:
@@ -165,7 +163,7 @@ class Scorer:
             cell_scores=cell_scores,
             expected=expected,
             values=values,
-            filled=gaps,
+            filled=~np.isfinite(rows) if self._ignores else gaps,
             broken_relation=broken,
             weight=weight,
         )

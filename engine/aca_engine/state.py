@@ -33,14 +33,15 @@ class State:
     constant: Flags = field(metadata=_array("d", dtype="|b1"))
     ignored: Flags = field(metadata=_array("d", dtype="|b1"))
     precision: Floats = field(metadata=_array("d", "d"))
-    bank: Floats = field(metadata=_array("d", "k"))  # The components come first.
+    bank: Floats = field(metadata=_array("d", "k"))
     bank_scales: Floats = field(
         metadata=_array(3, "2d+k")
     )  # Medians, and inverse scales below and above.
     reference: Floats = field(metadata=_array("d", "r"))
 
     components: Floats = field(metadata=_array("p", "d"))
-    importances: Floats = field(metadata=_array("p", "d"))
+    component_directions: Floats = field(metadata=_array("p", "d"))  # Unit vectors, for offsets.
+    component_scales: Floats = field(metadata=_array(3, "p"))  # Like `bank_scales`.
     component_depths: Floats = field(metadata=_array("p"))
     component_rows: Integers = field(metadata=_array("p", dtype="<i8"))
     trace_lengths: Integers = field(metadata=_array("p", dtype="<i8"))

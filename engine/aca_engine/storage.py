@@ -35,7 +35,9 @@ _BOUNDS = {
     "scale_weights": 1e6,
     "bank": 2.0,
     "components": 2.0,
+    "component_directions": 2.0,
     "bank_scales": 1e60,
+    "component_scales": 1e60,
     "reference": 1e60,
 }
 
@@ -129,8 +131,8 @@ def _check_shapes(arrays: dict[str, NDArray[Any]]) -> None:
         )
         if not fits:
             raise ACAError(f"{name} has shape {array.shape}, which doesn't match the other arrays.")
-    if sizes["2d+k"] != 2 * sizes["d"] + sizes["k"] or sizes["p"] > min(sizes["k"], sizes["d"]):
-        raise ACAError("the shape of bank doesn't match bank_scales and components.")
+    if sizes["2d+k"] != 2 * sizes["d"] + sizes["k"] or sizes["p"] > sizes["d"]:
+        raise ACAError("bank_scales or components has a shape that doesn't match bank.")
 
 
 def _check_values(arrays: dict[str, NDArray[Any]]) -> None:

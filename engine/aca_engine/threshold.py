@@ -17,10 +17,10 @@ _MOST_CONTAMINATION = 0.2
 _LEAST_CONTAMINATION = 7.4
 
 
-def calibrate(training: Training, components: Floats, rate: float, work: Work) -> float:
+def calibrate(training: Training, component: Floats, rate: float, work: Work) -> float:
     """The threshold that a share `rate` of fresh clean rows exceeds."""
     wanted = max(int(_ROWS_BEYOND / rate), 3000) if rate > 1e-6 else len(training.sample)
-    scores = _held_out_scores(training, components, wanted, work)
+    scores = _held_out_scores(training, component, wanted, work)
     notion = training.ruler.notion
     logs = np.sort(np.log1p(scores))[::-1]
     contaminated = count_contaminated(logs) if notion.robust else 0
@@ -30,7 +30,7 @@ def calibrate(training: Training, components: Floats, rate: float, work: Work) -
     return max(threshold * (1 + 1e-9), floor if contaminated else min(floor, 1.0), 1e-3)
 
 
-def _held_out_scores(training: Training, components: Floats, wanted: int, work: Work) -> Floats:
+def _held_out_scores(training: Training, component: Floats, wanted: int, work: Work) -> Floats:
     """Outlyingness of about `wanted` rows, each against a bank that it had no part in.
 
     Rows in clusters apart from the bulk are left out, as contamination.
@@ -48,7 +48,7 @@ def _held_out_scores(training: Training, components: Floats, wanted: int, work: 
             sample[others & training.bulk], training.ridge, step.stage(0.0, 0.1)
         )
         bank = build_bank(
-            sample[others] - mean, scatter, components, training.ruler, step.stage(0.1, 0.4)
+            sample[others] - mean, scatter, component, training.ruler, step.stage(0.1, 0.4)
         )
         scores += _score(bank, sample[fold[~training.apart[fold]]] - mean, step.stage(0.4, 1.0))
     return np.concatenate(scores)
@@ -70,7 +70,8 @@ def tail_quantile(logs: Floats, rate: float) -> float:
     if rank >= anchor:
         return float(np.interp(rank - 1, np.arange(len(logs)), logs))
     deepest = max(min(5 * anchor, len(logs) // 2), anchor + 1)
-    slope = _spacings(logs)[anchor - 1 : deepest - 1].mean()
+    # A few rows are no evidence of a very heavy tail.
+    slope = min(_spacings(logs)[anchor - 1 : deepest - 1].mean(), 0.4 + len(logs) / 200)
     # A normal tail's slope falls as 1 / log(n / rank), and a power law's not at all: go halfway.
     measured_at, used_at = np.log((len(logs) + 1) / np.sqrt([anchor * deepest, anchor * rank]))
     slope *= np.sqrt(measured_at / used_at)

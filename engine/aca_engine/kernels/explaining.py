@@ -4,7 +4,7 @@ import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.kernels.jit import kernel, subroutine
-from aca_engine.kernels.repair import USUAL, combine, repair
+from aca_engine.kernels.repair import MOST_SUSPECTS, USUAL, combine, repair
 
 # A cell this many spreads out is as wrong as any; capping it keeps the others' digits.
 _WILD = 1e6
@@ -75,12 +75,17 @@ def attribute(
             & (lowest[top] <= values[i, top])
             & (values[i, top] <= highest[top])
         )
-        count = 0
+        count = extreme = 0
         for j in range(len(capped)):
             capped[j] = min(max(offsets[i, j], -_WILD), _WILD)
+            extreme += abs(capped[j]) > USUAL
             if gaps[i, j]:
                 aside[count] = j
                 count += 1
+        if extreme > MOST_SUSPECTS:
+            # Too many to set aside one by one, so the centre stands in for them.
+            for j in range(len(capped)):
+                capped[j] *= abs(capped[j]) <= USUAL
         repair(capped, precision, aside, count, factor, space, errors)
         for j in range(len(capped)):
             value = origin[j] + (capped[j] - errors[j]) * spread[j]
@@ -125,7 +130,7 @@ def judge(
     for i in range(len(outlyingness)):
         depth[i] = 1 / (1 + outlyingness[i])
         score[i] = outlyingness[i] / threshold
-        weight[i] = weight[i] * min(score[i], 1.0) ** 4 + 1e-100
+        weight[i] = weight[i] * min(score[i], 1.0) ** 8 + 1e-100
         shown = 0.0
         for k in range(along.shape[1]):
             shown += (along[i, k] / outlyingness[i]) ** 2

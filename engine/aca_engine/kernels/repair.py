@@ -94,9 +94,7 @@ def repair(
         _set_aside(aside[count], count, precision, factor, pull, diagonal)
         count += 1
     for j in range(width):
-        # With more suspects than there is room for, the centre is the safer expectation.
-        trusted = diagonal[j] > 0 and abs(offsets[j]) <= USUAL
-        errors[j] = pull[j] / diagonal[j] if trusted else offsets[j]
+        errors[j] = pull[j] / diagonal[j] if diagonal[j] > 0 else 0.0
     for step in range(count - 1, -1, -1):
         error = factor[step, width]
         for later in range(step + 1, count):

@@ -25,9 +25,9 @@ def to_offsets(rows: Floats, columns: Floats, offsets: Floats) -> bool:
     for i in range(rows.shape[0]):
         for j in range(rows.shape[1]):
             difference = rows[i, j] - columns[0, j]
-            offset = difference * columns[1, j]
-            if abs(difference) > columns[2, j]:
-                offset = np.copysign(max(abs(offset), columns[3, j]), offset)
+            offset = np.copysign(max(abs(difference * columns[1, j]), columns[3, j]), difference)
+            if abs(difference) <= columns[2, j]:
+                offset = 0.0
             offsets[i, j] = offset
             sound &= (abs(offset) <= LARGEST_OFFSET) & (abs(rows[i, j]) <= LARGEST_VALUE)
     return sound

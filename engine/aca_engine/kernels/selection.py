@@ -40,22 +40,19 @@ def _keep_between(values: Floats, size: int, low: float, high: float, kept: Floa
 
 
 @subroutine
-def _rank_few(values: Floats, size: int, first: int, second: int) -> tuple[float, float]:
-    """The values at two ranks among at most LANES, by counting. Overwrites values[size:2·LANES]."""
+def _sort_few(values: Floats, size: int, result: Floats) -> None:
+    """Sort values[:size], at most LANES, into `result` by counting. It pads `values`."""
+    for i in range(LANES):
+        result[i] = -np.inf
     for i in range(size, LANES):
-        values[i] = np.inf
-    for i in range(LANES, 2 * LANES):
-        values[i] = np.inf
+        values[np.uint64(i)] = np.inf
     for i in range(size):
-        rank = bit_count(mask_below(values, 0, values[i]))
-        values[np.uint64(LANES + rank)] = values[i]
+        result[np.uint64(bit_count(mask_below(values, 0, values[i])))] = values[i]
     # Ties all land on the lowest of their ranks, and leave holes above it.
-    second = min(second, size - 1)
-    while values[LANES + first] == np.inf:
-        first -= 1
-    while values[LANES + second] == np.inf:
-        second -= 1
-    return values[LANES + first], values[LANES + second]
+    highest = -np.inf
+    for i in range(LANES):
+        highest = result[i] if result[i] > highest else highest
+        result[i] = highest
 
 
 @subroutine
@@ -94,8 +91,8 @@ def _bracket(
 def _neighbours(values: Floats, rank: int, scratch: Floats) -> tuple[float, float]:
     """The values at `rank` and the next rank. The second is infinite if it was cut off."""
     source, size = values, len(values)
-    sample = scratch[len(scratch) - 2 * LANES :]
-    state, reach = 1, 4
+    sample, ordered = scratch[-2 * LANES : -LANES], scratch[-LANES:]
+    state, stuck = 1, False
     if size <= LANES:
         for i in range(size):
             scratch[i] = values[i]
@@ -104,19 +101,30 @@ def _neighbours(values: Floats, rank: int, scratch: Floats) -> tuple[float, floa
             # Scattered positions, so that sorted or periodic input is no worse than any other.
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
             sample[i] = source[(state * size) >> 32]
+        _sort_few(sample, min(size, LANES), ordered)
         middle = rank * LANES // size
-        first, last = _rank_few(sample, min(size, LANES), max(middle - reach, 0), middle + reach)
+        pivot = ordered[middle]
+        first, last = ordered[max(middle - 4, 0)], ordered[min(middle + 4, LANES - 1)]
+        if 0 < middle < LANES - 1 and (
+            ordered[middle - 1] == pivot or ordered[middle + 1] == pivot
+        ):
+            # Among many ties, the pivot itself is the likeliest answer.
+            under, up_to = count_below(source, size, pivot, np.nextafter(pivot, np.inf))
+            if under <= rank < up_to:
+                return pivot, pivot if rank + 1 < up_to else np.inf
+        if stuck:
+            # Ties filled the last bracket. One pivot ends the search or removes some of them.
+            first = last = pivot
         low, high, under_low, under_high = _bracket(
             source, size, rank, first, np.nextafter(last, np.inf)
         )
         if high == np.nextafter(low, np.inf):
             return low, low if rank + 1 < under_high else np.inf
-        # Ties can fill a bracket. A single pivot then ends the search or removes some of them.
-        reach = 0 if under_high - under_low == size else 4
+        stuck = under_high - under_low == size
         _keep_between(source, size, low, high, scratch)
         source, size, rank = scratch, under_high - under_low, rank - under_low
-    value, following = _rank_few(scratch, size, rank, rank + 1)
-    return value, following if rank + 1 < size else np.inf
+    _sort_few(scratch, size, ordered)
+    return ordered[rank], ordered[rank + 1] if rank + 1 < size else np.inf
 
 
 @subroutine

@@ -5,7 +5,7 @@ import numpy as np
 from aca_engine.arrays import Floats, largest, unit
 from aca_engine.kernels.depths import near
 from aca_engine.objective import Objective
-from aca_engine.solvers.sphere import Options, target_directions
+from aca_engine.solvers.sphere import Options, in_cap, target_directions
 
 # For each round: how many starts go on, for every 1,000 directions of the budget and at least,
 # and their share of what is left of it.
@@ -20,7 +20,9 @@ def gradient_ascent(objective: Objective, rng: np.random.Generator, options: Opt
     axes = unit(objective.space.axes / objective.space.stretch)
     axes = axes[axes.any(axis=1)]
     axes = axes[largest(np.abs(axes @ objective.targets.rows.T).max(axis=1), count)]
-    directions = np.vstack([target_directions(objective, count), axes])
+    own = target_directions(objective, count)
+    around = in_cap(own[0], np.pi / 3, count - len(own), rng)
+    directions = np.vstack([own, axes, around])
     values = objective(directions)
     steps = np.full(len(values), 0.2)
     for per_thousand, least, share in _ROUNDS:
@@ -43,7 +45,8 @@ def _climb(
     """Try a few steps from each of the (k, q) directions, and keep the best, in place."""
     count, dimension = directions.shape
     widths = np.clip(steps * np.exp(rng.uniform(-1, 1.5, count)), 0.003, 0.8)
-    uphill = _smoothed_gradient(objective, directions, widths)
+    # Rounded, or the climb would magnify the last bits of the data and depend on its units.
+    uphill = _smoothed_gradient(objective, directions, widths).round(4)
     noise = unit(rng.standard_normal((count, 3, dimension)))
     moves = np.concatenate([np.repeat(uphill[:, None], 3, 1), uphill[:, None] * 0.5 + noise], 1)
     lengths = steps[:, None] * np.tile(_STEP_FACTORS, 2)
