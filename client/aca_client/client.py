@@ -67,7 +67,7 @@ class Client:
                 on_failure.callback(self._discard, "datasets", dataset)
             job = self._finish(self.jobs.start_fit(dataset, name=name, **parameters), progress)
             on_failure.pop_all()
-        return self._model_from(job, dataset)
+        return self.models.get(str(job.model_id))
 
     def refit(
         self,
@@ -79,7 +79,7 @@ class Client:
     ) -> Model:
         """Fit a new version on the model's own rows and these. An interrupt cancels the job."""
         job = self._finish(self.jobs.start_refit(model, data, **options), progress)
-        return self._model_from(job, self.datasets.get(job.dataset_id) if job.dataset_id else None)
+        return self.models.get(str(job.model_id))
 
     def score(
         self,
@@ -147,9 +147,3 @@ class Client:
 
     def _discard(self, folder: str, thing: Dataset | Job) -> None:
         self._connection.try_once("DELETE", path_of(folder, thing))
-
-    def _model_from(self, job: Job, dataset: Dataset | None) -> Model:
-        """With the reader's warnings, which the caller would otherwise not get to see."""
-        model = self.models.get(str(job.model_id))
-        warnings = dict.fromkeys([*(dataset.warnings if dataset else []), *model.warnings])
-        return model.model_copy(update={"warnings": list(warnings)})

@@ -11,7 +11,16 @@ from aca_client.records import Record
 if TYPE_CHECKING:
     import pandas
 
-_FLAT_FIELDS = ("row", "depth", "outlyingness", "score", "is_anomaly", "off_basis", "explanation")
+_FLAT_FIELDS = (
+    "row",
+    "time",
+    "depth",
+    "outlyingness",
+    "score",
+    "is_anomaly",
+    "off_basis",
+    "explanation",
+)
 _RANKED_FIELDS = ("variable", "share", "value", "expected", "cell_score")
 
 
@@ -42,6 +51,7 @@ class Result(Record):
 
     id: str | int
     row: int
+    time: datetime | None
     depth: float
     outlyingness: float
     score: float
@@ -57,6 +67,7 @@ class Group(Record):
     """Anomalies that stand out in the same direction."""
 
     component: int | None
+    scattered: bool
     n_rows: int
     rows: list[int]
     ids: list[str | int]

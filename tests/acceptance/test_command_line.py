@@ -176,7 +176,7 @@ def test_a_failure_is_a_sentence_and_a_code_and_spares_files(remote, arguments, 
 
 def test_fit_then_score(remote, name):
     out, err = remote.run("fit", "history.csv", "--name", name, "--report", "report.html")
-    assert out.startswith(f"Fitted {name}@1 on 6 variables.") and "'timestamp'" in err
+    assert out.startswith(f"Fitted {name}@1 on 6 variables.") and "Note" not in err
     assert "high latency" in (remote.folder / "report.html").read_text()
     assert "latency is 930" in remote.run("score", name, "incident.csv")[0]
     header, calm, *_ = EXAMPLES["incident.csv"]().splitlines(keepends=True)

@@ -56,7 +56,7 @@ def test_every_form_of_a_gap_is_filled_in(client, model):
 def test_a_time_index_gives_ids_and_times(client, model, frame):
     scores = client.score(model, frame.tz_convert("Asia/Tokyo").iloc[7:8])
     assert scores.results[0].id == "2026-03-09T00:07:00Z"
-    assert scores.groups[0].start == datetime(2026, 3, 9, 0, 7, tzinfo=UTC)
+    assert scores.results[0].time == datetime(2026, 3, 9, 0, 7, tzinfo=UTC)
     assert model.variables == list(frame.columns)
 
 

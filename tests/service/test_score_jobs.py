@@ -1,5 +1,6 @@
 import csv
 import io
+from datetime import UTC, datetime
 
 import pyarrow.parquet as pq
 import pytest
@@ -54,7 +55,9 @@ def test_exported_text_cannot_become_a_formula(api, formula):
 
 def test_a_column_with_no_values_is_a_dead_sensor(api):
     model = api.fit(as_json(normal_rows(d=3)))
-    job = api.wait(start(api, model, api.upload("a,b,c\n0.5,,0.1\n0.2,,9\n")))
+    job = api.wait(start(api, model, api.upload("ts,a,b,c\n2026-03-09,0.5,,0.1\n,0.2,,9\n")))
+    times = pq.read_table(io.BytesIO(download(api, job, "parquet").content))["time"].to_pylist()
+    assert times == [datetime(2026, 3, 9, tzinfo=UTC), None]
     results = api.read(f"/v1/jobs/{job['id']}/results")["items"]
     assert [result["filled"][0]["variable"] for result in results] == ["b", "b"]
     assert [result["is_anomaly"] for result in results] == [False, True]

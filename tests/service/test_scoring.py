@@ -37,6 +37,9 @@ def test_a_window_is_told_as_groups_with_their_spans(api, model):
         rows[minute]["memory"] = 4000
     groups = {g["variables"][0]["variable"]: g for g in api.score(model, rows)["groups"]}
     assert groups.keys() == {"latency", "memory"}
+    assert (
+        api.score(model, [NORMAL | {"time": 1773050400}])["results"][0]["time"] == rows[0]["time"]
+    )
     slow = groups["latency"]
     assert sorted(slow["rows"]) == [5, 6, 7, 8, 9]
     assert (slow["start"], slow["end"]) == ("2026-03-09T10:05:00Z", "2026-03-09T10:09:00Z")

@@ -7,17 +7,18 @@ from typing import Any, Self
 from numba.core import event
 from pydantic import ValidationError
 
+from aca_engine import ACAError
 from aca_service.cli import flags
 from aca_service.cli.failures import refusal
 from aca_service.cli.terminal import ProgressLine
 from aca_service.cli.wording import reworded
 from aca_service.datasets.rows import Rows
-from aca_service.errors import EXPLAINED_ERRORS
+from aca_service.errors import ServiceError
 from aca_service.models.parameters import Parameters
 from aca_service.models.training import Trained, train
 from aca_service.report.findings import findings
 from aca_service.scoring.results import results
-from aca_service.tables import ReadOptions, TableLimits, read_table
+from aca_service.tables import ReadOptions, TableError, TableLimits, concerns, read_table
 
 # The service's limits protect its other callers. Here the machine is the user's own.
 _LIMITS = TableLimits(max_bytes=1 << 40, max_rows=10**9, max_cells=10**11)
@@ -37,7 +38,9 @@ class Analysis:
             reading = ReadOptions(**flags.given(flags.READING, options))
             progress.update("Reading")
             table = read_table(body, options=reading, limits=_LIMITS)
-            warnings = [reworded(warning) for warning in table.warnings]
+            warnings = [
+                reworded(warning) for warning in concerns(table.warnings, table.time_column)
+            ]
             progress.warn(warnings)
             progress.update("Fitting", 0)
             trained = train(
@@ -49,7 +52,7 @@ class Analysis:
         except ValidationError as error:
             faults = (f"{fault['loc'][0]}: {fault['msg']}." for fault in error.errors())
             raise refusal(" ".join(faults)) from None
-        except EXPLAINED_ERRORS as error:
+        except (ServiceError, TableError, ACAError) as error:
             raise refusal(str(error)) from None
         progress.warn(map(reworded, trained.estimator.warnings_))
         return cls(trained, warnings)

@@ -9,7 +9,8 @@ from aca_service.cli.connecting import connected, following, url_flag
 from aca_service.cli.failures import plain_failures
 from aca_service.cli.files import check_output, read_input
 from aca_service.cli.terminal import ProgressLine, show, show_json
-from aca_service.cli.wording import counted, reworded
+from aca_service.cli.wording import reworded
+from aca_service.words import counted
 
 
 @click.command(cls=flags.SectionedCommand)

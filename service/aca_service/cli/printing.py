@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aca_service.cli.terminal import harmless, show
-from aca_service.cli.wording import counted
+from aca_service.words import counted
 
 Document = Mapping[str, Any]
 

@@ -36,7 +36,3 @@ def reworded(message: str) -> str:
     for phrase, replacement in _PHRASES:
         message = re.sub(phrase, replacement, message)
     return message
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

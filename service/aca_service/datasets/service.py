@@ -14,8 +14,8 @@ from aca_service.db.chunks import read_chunks
 from aca_service.errors import InvalidRequestError, NotFoundError
 from aca_service.jobs.records import Job
 from aca_service.jobs.service import ensure_unused
-from aca_service.tables import Table
-from aca_service.tables.names import fold
+from aca_service.tables import Table, fold
+from aca_service.words import quote_some
 
 _EMPTY_COLUMN = -1
 
@@ -71,8 +71,8 @@ def find_columns(
         places = dict.fromkeys(map(fold, empty), _EMPTY_COLUMN) | places
     if missing := [name for name in variables if fold(name) not in places]:
         raise InvalidRequestError(
-            f"Dataset {dataset.id} has no variable {_some(missing)}. "
-            f"It has {_some(dataset.variables)}."
+            f"Dataset {dataset.id} has no variable {quote_some(missing)}. "
+            f"It has {quote_some(dataset.variables)}."
         )
     if len(set(map(fold, variables))) < len(variables):
         raise InvalidRequestError("A variable is named twice. Name each one once.")
@@ -87,8 +87,3 @@ def select_columns(rows: Rows, columns: list[int]) -> Rows:
     chosen.values[:, np.equal(columns, _EMPTY_COLUMN)] = np.nan
     has_value = ~np.isnan(chosen.values).all(axis=1)
     return chosen if has_value.all() else chosen.take(np.flatnonzero(has_value))
-
-
-def _some(names: Sequence[str]) -> str:
-    listed = ", ".join(repr(name[:80]) for name in names[:10])
-    return listed if len(names) <= 10 else f"{listed} and {len(names) - 10} more"

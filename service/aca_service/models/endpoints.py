@@ -1,6 +1,6 @@
 from typing import Annotated
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import select
 from sqlalchemy.orm import Session, defer
@@ -16,6 +16,7 @@ from aca_service.models.schemas import (
     ImportOptions,
     ModelSummary,
     ModelView,
+    Ref,
     RollbackCommand,
 )
 from aca_service.tables import ReadOptions
@@ -28,8 +29,6 @@ from aca_service.web.schemas import Name
 from aca_service.web.state import Api
 
 router = api_router("/v1/models", "models")
-
-Ref = Annotated[str, Path(description="A model's id, a name, or `name@version`.")]
 
 _MODEL_FILE = "application/octet-stream"
 

@@ -22,7 +22,7 @@ from aca_service.models.storage import ensure_has_rows, load_observations, store
 from aca_service.models.training import train
 from aca_service.models.versions import prune, resolve
 from aca_service.settings import Settings
-from aca_service.tables import Table
+from aca_service.tables import Table, concerns
 
 
 def submit_fit(session: Session, settings: Settings, command: FitCommand) -> Job:
@@ -40,12 +40,14 @@ def run_fit(attempt: Attempt) -> Store:
     with attempt.backend.db.read() as session:
         dataset = get_or_raise(session, Dataset, str(job.dataset_id))
         rows = datasets.select_columns(datasets.load_rows(session, dataset.id), columns)
-    empty = dataset.n_rows - len(rows)
+    warnings = concerns(dataset.warnings, dataset.time_column)
+    if empty := dataset.n_rows - len(rows):
+        warnings.append(f"Rows with no value in any chosen variable were left out: {empty:,}.")
     return fit_version(
         attempt,
         rows,
         [dataset.variables[column] for column in columns],
-        warnings=[f"Rows with no value in any variable were left out: {empty:,}."] if empty else [],
+        warnings=warnings,
         id_column=dataset.id_column,
         time_column=dataset.time_column,
     )
@@ -75,7 +77,8 @@ def run_refit(attempt: Attempt) -> Store:
     with attempt.backend.db.read() as session:
         base = get_or_raise(session, Model, str(job.input_model_id))
         known = load_observations(session, base.id)
-        extra = datasets.load_rows(session, str(job.dataset_id))
+        dataset = get_or_raise(session, Dataset, str(job.dataset_id))
+        extra = datasets.load_rows(session, dataset.id)
     known = known.take(np.argsort(known.positions))
     extra = datasets.select_columns(extra, job.arguments["columns"])
     extra = replace(extra, positions=extra.positions + known.positions[-1] + 1)
@@ -85,6 +88,7 @@ def run_refit(attempt: Attempt) -> Store:
         attempt,
         rows,
         base.variables,
+        warnings=dataset.warnings,
         unnamed_version=base.version + 1,
         id_column=base.id_column,
         time_column=base.time_column,

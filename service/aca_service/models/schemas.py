@@ -1,6 +1,7 @@
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
+from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field
 
 from aca_service.db.base import NAME_PATTERN
@@ -9,6 +10,9 @@ from aca_service.models.parameters import Parameters
 from aca_service.web.schemas import Command, Name, View
 
 _NAME_HELP = "The model becomes this name's next version. Letters, digits, `_`, `.` and `-`."
+REF_HELP = "A model's id, a name, or `name@version`."
+
+Ref = Annotated[str, Path(description=REF_HELP)]
 
 
 class FitCommand(Parameters):

@@ -5,14 +5,13 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from aca_engine import ACA
-from aca_service.datasets.records import Dataset
 from aca_service.datasets.rows import Rows
 from aca_service.db.base import get_or_raise
 from aca_service.db.chunks import read_chunks
 from aca_service.db.connection import Database
 from aca_service.errors import NotFoundError
-from aca_service.models.endpoints import Ref
 from aca_service.models.records import Model, ObservationChunk
+from aca_service.models.schemas import Ref
 from aca_service.models.storage import ensure_has_rows
 from aca_service.report.bundle import content_security_policy
 from aca_service.report.page import render_page
@@ -34,11 +33,10 @@ async def get_report(api: Api, ref: Ref) -> HTMLResponse:
 def _report(db: Database, model_id: str, estimator: ACA) -> HTMLResponse:
     with db.read() as session:
         model = get_or_raise(session, Model, model_id)
-        dataset = session.get(Dataset, model.dataset_id) if model.dataset_id else None
     ensure_has_rows(model)
     table = RankedTable(estimator, model.n_rows, model.n_anomalies, partial(_read, db, model_id))
     title = f"{model.name}@{model.version}" if model.name else model.id
-    page = render_page(table, title, [*(dataset.warnings if dataset else []), *model.warnings])
+    page = render_page(table, title, model.warnings)
     return HTMLResponse(page, headers={"Content-Security-Policy": content_security_policy()})
 
 

@@ -11,11 +11,9 @@ from aca_service.report import wording
 from aca_service.report.evidence import weigh
 from aca_service.report.ranking import RankedTable, Ranks
 from aca_service.scoring.results import Document, groups
-from aca_service.tables.errors import counted
+from aca_service.scoring.sentences import leading_variables
+from aca_service.words import counted
 
-_MOST_NAMED = 3
-# A further variable is named when it has at least this part of the first one's share.
-_WORTH_NAMING = 0.35
 # With less of the blame than this, the named variables don't speak for a group.
 _SPEAKS_FOR_GROUP = 0.4
 # "High" or "low" is said when about nine tenths of a variable's blame lie on that side.
@@ -85,9 +83,8 @@ def _cause(explanation: Explanation, members: Ranks, variables: Sequence[str]) -
     shares = explanation.contributions[members]
     sides = np.sign(explanation.values[members] - explanation.expected[members])
     blame, lean = shares.mean(axis=0), (shares * sides).mean(axis=0)
-    leading = np.argsort(-blame, kind="stable")[:_MOST_NAMED]
-    leading = leading[blame[leading] >= _WORTH_NAMING * blame[leading[0]]]
-    one_sided = [j for j in leading.tolist() if abs(lean[j]) >= _ONE_SIDED * blame[j]]
+    leading = leading_variables(blame)
+    one_sided = [j for j in leading if abs(lean[j]) >= _ONE_SIDED * blame[j]]
     if leading[0] not in one_sided and len(leading) > 1:
         return "no common pattern"
     # A variable that is as often above as below its expected value only takes part in a relation.

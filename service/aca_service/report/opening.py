@@ -6,7 +6,7 @@ from string import ascii_uppercase
 
 from aca_service.report.wording import score_text
 from aca_service.scoring.results import Document
-from aca_service.tables.errors import counted
+from aca_service.words import counted
 
 
 def group_letter(index: int) -> str:

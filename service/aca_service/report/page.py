@@ -13,7 +13,7 @@ from aca_service.report.opening import finding_html, warnings_html
 from aca_service.report.picture import picture
 from aca_service.report.ranking import RankedTable
 from aca_service.report.wording import percent, score_text
-from aca_service.tables.errors import counted
+from aca_service.words import counted
 
 
 def render_report(trained: Trained, *, title: str, warnings: Sequence[str] = ()) -> str:

@@ -13,7 +13,7 @@ from aca_service.report.contrast import Plane, principal_plane
 from aca_service.report.findings import Finding
 from aca_service.report.opening import group_letter
 from aca_service.report.ranking import RankedTable, Ranks
-from aca_service.scoring.results import Document, iso_time, results
+from aca_service.scoring.results import Document, results
 
 _CELLS_PER_ROW = 6
 _VARIABLES_PER_COMPONENT = 8
@@ -69,9 +69,7 @@ def _points(
     points = []
     for i, result in enumerate(results(explanation, rows, estimator.variables_, _CELLS_PER_ROW)):
         optional = {
-            "time": rows.times is not None
-            and not np.isnat(rows.times[i])
-            and iso_time(rows.times[i]),
+            "time": result["time"],
             "principal": principal and _rounded(principal[i], 5),
             "sentence": result["explanation"],
             "offBasis": result["off_basis"],

@@ -6,7 +6,7 @@ import numpy as np
 
 from aca_service.report.evidence import Burst, Evidence
 from aca_service.scoring.results import Document, iso_time
-from aca_service.tables.errors import counted
+from aca_service.words import counted
 
 _GROUPS_IN_HEADLINE = 3
 

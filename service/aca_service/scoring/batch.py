@@ -28,6 +28,7 @@ RESULT_SCHEMA = pa.schema(
     [
         ("id", pa.string()),
         ("row", pa.int64()),
+        ("time", pa.string()),
         ("depth", pa.float64()),
         ("outlyingness", pa.float64()),
         ("score", pa.float64()),

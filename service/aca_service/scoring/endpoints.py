@@ -8,7 +8,7 @@ from aca_service.db.chunks import chunk_starts, read_chunks
 from aca_service.errors import TooLargeError
 from aca_service.jobs.accepting import accept
 from aca_service.jobs.schemas import JobView
-from aca_service.models.endpoints import Ref
+from aca_service.models.schemas import REF_HELP, Ref
 from aca_service.models.storage import load_observations
 from aca_service.scoring import batch
 from aca_service.scoring.export import MEDIA_TYPES, FileFormat, export_results
@@ -28,13 +28,24 @@ router = api_router("/v1", "scoring")
 _INLINE_CELLS = 200
 
 
-@router.post(
-    "/models/{ref}/score", response_model=Scores, openapi_extra=upload_documentation(ScoreOptions)
+# Described by hand, because FastAPI takes longer over one declared parameter than we over a row.
+_SCORE_DOCUMENTATION = upload_documentation(ScoreOptions)
+_SCORE_DOCUMENTATION["parameters"].append(
+    {
+        "name": "ref",
+        "in": "path",
+        "required": True,
+        "description": REF_HELP,
+        "schema": {"type": "string"},
+    }
 )
-async def score(request: Request, ref: Ref) -> Response:
+
+
+@router.post("/models/{ref}/score", response_model=Scores, openapi_extra=_SCORE_DOCUMENTATION)
+async def score(request: Request) -> Response:
     """Score and explain new rows. The body is any that a dataset takes; columns match by name."""
     api = state_of(request)
-    model = await api.models.get(ref)
+    model = await api.models.get(request.path_params["ref"])
     async with Upload(request, ScoreOptions) as upload:
         try:
             table = await upload.table(api.settings.table_limits(scoring=True), model)

@@ -48,6 +48,7 @@ def _drain(sink: io.BytesIO) -> bytes:
 def _flatten(table: pa.Table, job: Job) -> pa.Table:
     columns = {field.name: table[field.name] for field in table.schema if not field.type.num_fields}
     columns["id"] = pc.coalesce(table["id"], table["row"].cast(pa.string()))
+    columns["time"] = table["time"].cast(pa.timestamp("us", "UTC"))
     for k in range(job.arguments["n_components"]):
         columns[f"ac{k + 1}"] = pc.list_element(table["projection"], k)
     for rank in range(job.arguments["top"]):

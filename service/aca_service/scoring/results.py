@@ -35,6 +35,7 @@ def results(
         {
             "id": label,
             "row": rows.positions.item(i),
+            "time": None if rows.times is None else _time_or_none(rows.times[i]),
             "depth": e.depth.item(i),
             "outlyingness": e.outlyingness.item(i),
             "score": e.score.item(i),
@@ -86,6 +87,7 @@ def groups(estimator: ACA, explanation: Explanation, rows: Rows) -> list[Documen
         documents.append(
             {
                 "component": None if group.component is None else group.component + 1,
+                "scattered": group.scattered,
                 "n_rows": len(members),
                 "rows": members.positions.tolist(),
                 "ids": members.labels(),
@@ -103,6 +105,10 @@ def _time_span(rows: Rows) -> tuple[str | None, str | None]:
     if rows.times is None or not len(known := rows.times[~np.isnat(rows.times)]):
         return None, None
     return iso_time(known.min()), iso_time(known.max())
+
+
+def _time_or_none(time: np.datetime64) -> str | None:
+    return None if np.isnat(time) else iso_time(time)
 
 
 def iso_time(time: np.datetime64) -> str:

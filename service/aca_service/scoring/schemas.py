@@ -39,6 +39,7 @@ class Filled(BaseModel):
 class Result(BaseModel):
     id: str | int = Field(description="The text of the id column, or else `row`.")
     row: int = Field(description="The row's place in its table, counted from 0.")
+    time: datetime | None = Field(description="The row's time in UTC, where it has one.")
     depth: float = Field(description="1 / (1 + outlyingness); lower is more abnormal.")
     outlyingness: float
     score: float = Field(description="Outlyingness / threshold; above 1 is an anomaly.")
@@ -54,6 +55,7 @@ class Group(BaseModel):
     """Anomalies that stand out in the same direction."""
 
     component: int | None = Field(description="1 for AC1, and so on; null for another direction.")
+    scattered: bool = Field(description="The anomalies left over, which share no direction.")
     n_rows: int
     rows: list[int]
     ids: list[str | int]
@@ -71,5 +73,5 @@ class Scores(BaseModel):
     n_anomalies: int
     warnings: list[str]
     summary: list[Share] = Field(description="The shares that explain these rows together.")
-    groups: list[Group]
+    groups: list[Group] = Field(description="Empty for a single row: its result says it all.")
     results: list[Result] = Field(description="In the order of the request's rows.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aca_engine import Explanation
 
@@ -12,17 +13,20 @@ _MOST_VARIABLES = 3
 _WORTH_NAMING = 0.35
 
 
+def leading_variables(shares: NDArray[np.float64]) -> list[int]:
+    """The few variables that a cause should name, largest share first."""
+    leading = (-shares).argsort(kind="stable")[:_MOST_VARIABLES].tolist()
+    return [j for j in leading if shares.item(j) >= _WORTH_NAMING * shares.item(leading[0])]
+
+
 def sentence(explanation: Explanation, row: int, variables: Sequence[str]) -> str:
     """Such as "latency is 930, expected about 120"."""
-    shares = explanation.contributions[row]
-    leading = np.argsort(-shares, kind="stable")[:_MOST_VARIABLES].tolist()
     clauses = []
-    for column in leading:
-        if shares[column] >= _WORTH_NAMING * shares[leading[0]]:
-            value, expected = _told_apart(
-                explanation.values.item(row, column), explanation.expected.item(row, column)
-            )
-            clauses.append(f"{variables[column]} is {value}, expected about {expected}")
+    for column in leading_variables(explanation.contributions[row]):
+        value, expected = _told_apart(
+            explanation.values.item(row, column), explanation.expected.item(row, column)
+        )
+        clauses.append(f"{variables[column]} is {value}, expected about {expected}")
     if explanation.broken_relation[row]:
         clauses[0] += " given the other variables (a broken relation, not an extreme value)"
     return "; ".join(clauses)

@@ -32,7 +32,9 @@ def score_table(
         "n_anomalies": n_anomalies,
         "warnings": table.warnings,
         "summary": ranked_shares(explanation.summary(), model.variables),
-        "groups": groups(model.estimator, explanation, rows) if n_anomalies else [],
+        "groups": groups(model.estimator, explanation, rows)
+        if n_anomalies and len(rows) > 1
+        else [],
     }
     return results_response(head, "results", explanation, rows, model, top)
 

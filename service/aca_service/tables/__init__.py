@@ -2,8 +2,10 @@
 
 from aca_service.tables.errors import TableError, TableTooLargeError
 from aca_service.tables.limits import TableLimits
+from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.reader import is_packed, read_quickly, read_table
+from aca_service.tables.selection import concerns
 from aca_service.tables.table import SetAside, Table
 
 __all__ = [
@@ -13,6 +15,8 @@ __all__ = [
     "TableError",
     "TableLimits",
     "TableTooLargeError",
+    "concerns",
+    "fold",
     "is_packed",
     "read_quickly",
     "read_table",

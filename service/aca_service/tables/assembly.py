@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from aca_service.tables.columns import Column
 from aca_service.tables.decimals import settle_decimal_marks
-from aca_service.tables.errors import TableError, cell_error, quote, quote_some
+from aca_service.tables.errors import TableError, cell_error
 from aca_service.tables.gaps import apply_gap_policy
 from aca_service.tables.grid import Grid
 from aca_service.tables.limits import TableLimits
@@ -16,6 +16,7 @@ from aca_service.tables.options import ReadOptions
 from aca_service.tables.selection import select_columns
 from aca_service.tables.table import Table
 from aca_service.tables.times import times_from_numbers, times_from_text
+from aca_service.words import quote, quote_some
 
 
 def assemble_table(

@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from aca_service.tables.dates import looks_like_time
-from aca_service.tables.errors import cell_error, counted, quote
+from aca_service.tables.errors import cell_error
 from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import Cells, as_strings
 from aca_service.tables.numerals import Numerals, looks_like_number, read_numerals
 from aca_service.tables.times import holds_numeric_times
+from aca_service.words import counted, quote
 
 Kind = Literal["number", "timestamp", "text", "index", "empty"]
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aca_service.tables.errors import TableError, cell_error, quote, quote_some
+from aca_service.tables.errors import TableError, cell_error
 from aca_service.tables.grid import Grid
 from aca_service.tables.numerals import Numerals
+from aca_service.words import quote, quote_some
 
 
 def settle_decimal_marks(

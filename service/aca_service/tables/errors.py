@@ -1,9 +1,6 @@
 """What the reader raises, and how its messages quote the user's text."""
 
-from collections.abc import Sequence
-
-_MOST_QUOTED_CHARACTERS = 60
-_MOST_LISTED_NAMES = 8
+from aca_service.words import quote
 
 
 class TableError(ValueError):
@@ -20,28 +17,6 @@ class TableError(ValueError):
 
 class TableTooLargeError(TableError):
     """The body is past one of the `TableLimits`."""
-
-
-def quote(text: str) -> str:
-    """Shorten and escape text, so that a message is safe to store whatever the file held."""
-    if len(text) > _MOST_QUOTED_CHARACTERS:
-        text = text[:_MOST_QUOTED_CHARACTERS] + "…"
-    return repr(text)
-
-
-def join_some(items: Sequence[str]) -> str:
-    """Join the first few items and count the rest."""
-    listed = ", ".join(items[:_MOST_LISTED_NAMES])
-    rest = len(items) - _MOST_LISTED_NAMES
-    return f"{listed} and {rest:,} more" if rest > 0 else listed
-
-
-def quote_some(names: Sequence[str]) -> str:
-    return join_some([quote(name) for name in names])
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def cell_error(index: int, column: str, problem: str) -> TableError:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from aca_service.tables.errors import TableError, cell_error, counted, join_some, quote
+from aca_service.tables.errors import TableError, cell_error
 from aca_service.tables.options import GapPolicy
+from aca_service.words import counted, join_some, quote
 
 GAP_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n"}

@@ -28,8 +28,8 @@ class TableLimits:
     def check_bytes(self, size: int, what: str = "The body") -> None:
         if size > self.max_bytes:
             raise TableTooLargeError(
-                f"{what} is larger than the limit of {self.max_bytes:,} bytes (ACA_MAX_BODY_BYTES). "
-                "Send fewer rows or columns."
+                f"{what} is larger than the limit of {self.max_bytes:,} bytes "
+                "(ACA_MAX_BODY_BYTES). Send fewer rows or columns."
             )
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
@@ -54,7 +54,8 @@ class TableLimits:
         if n_variables > self.max_variables:
             raise TableTooLargeError(
                 f"The table has {n_variables:,} variables, and the limit is "
-                f"{self.max_variables:,} (ACA_MAX_VARIABLES). Choose some with the `variables` option."
+                f"{self.max_variables:,} (ACA_MAX_VARIABLES). "
+                "Choose some with the `variables` option."
             )
 
     def long_row_error(self) -> TableTooLargeError:

@@ -4,7 +4,8 @@ import difflib
 import unicodedata
 from collections.abc import Sequence
 
-from aca_service.tables.errors import TableError, quote, quote_some
+from aca_service.tables.errors import TableError
+from aca_service.words import quote, quote_some
 
 MAX_NAME_LENGTH = 256
 MAX_ID_LENGTH = 1024

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from aca_service.tables.columns import PANDAS_INDEX_NAME, Column
-from aca_service.tables.errors import TableError, counted, join_some, quote, quote_some
+from aca_service.tables.errors import TableError
 from aca_service.tables.grid import Grid
 from aca_service.tables.names import Names, fold
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.table import Reason, SetAside
 from aca_service.tables.times import holds_numeric_times
+from aca_service.words import counted, join_some, quote, quote_some
 
 _ROW_NUMBER_NAMES = {"id", "index", "idx", "row", "no", "nr", "#"}
 
@@ -153,10 +154,20 @@ def _describe(set_aside: list[SetAside]) -> str:
     return join_some([f"{quote(aside.name)} ({aside.reason})" for aside in set_aside]) or "nothing"
 
 
+def concerns(warnings: Sequence[str], time_column: str | None) -> list[str]:
+    """The warnings, less the routine one that a table's only label is its time column."""
+    routine = _set_aside_notice([SetAside(time_column or "", "timestamp")])
+    return [warning for warning in warnings if warning != routine]
+
+
+def _set_aside_notice(set_aside: list[SetAside]) -> str:
+    return f"Set aside and not modelled: {_describe(set_aside)}."
+
+
 def _upload_warnings(others: list[Column], set_aside: list[SetAside]) -> list[str]:
     warnings = []
     if unasked := [aside for aside in set_aside if aside.reason not in ("id", "not_chosen")]:
-        warnings.append(f"Set aside and not modelled: {_describe(unasked)}.")
+        warnings.append(_set_aside_notice(unasked))
     if mixed := [
         column.name
         for column, aside in zip(others, set_aside, strict=True)

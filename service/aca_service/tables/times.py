@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aca_service.tables.dates import date_readings, iso_milliseconds, split_clock
-from aca_service.tables.errors import counted, quote
 from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.options import DateOrder
+from aca_service.words import counted, quote
 
 _NOT_A_TIME = np.iinfo(np.int64).min
 _DAY = 86_400_000

@@ -4,7 +4,6 @@ import { byId, element, fill } from "./dom.js";
 import { counted, scoreText, whole } from "./format.js";
 
 const CELLS_PER_ROW = 6;
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?(Z|[+-]\d\d:\d\d)?$/;
 
 export function scoredPoints(picture, { results }) {
   const columns = new Map(picture.variables.map((name, column) => [name, column]));
@@ -19,7 +18,7 @@ export function scoredPoints(picture, { results }) {
       scored: true,
       id: result.id,
       row: result.row,
-      time: timeIn(result.id),
+      time: result.time ?? undefined,
       score: result.score,
       projection: result.projection,
       principal: principalPlace(picture.plane, cells),
@@ -29,13 +28,6 @@ export function scoredPoints(picture, { results }) {
       cells: cells.slice(0, CELLS_PER_ROW),
     };
   });
-}
-
-/** Only ISO 8601 is safe to read here: any other spelling needs the table reader's options. */
-function timeIn(id) {
-  const [, day, clock = "00:00", zone = "Z"] = ISO_TIME.exec(id) ?? [];
-  const time = `${day}T${clock}${zone}`;
-  return day && Number.isFinite(Date.parse(time)) ? time : undefined;
 }
 
 function principalPlace(plane, cells) {

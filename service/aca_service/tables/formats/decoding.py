@@ -4,7 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from aca_service.tables.errors import TableError, quote
+from aca_service.tables.errors import TableError
+from aca_service.words import quote
 
 _BLOCK_BYTES = 1 << 20
 _SAMPLE_BYTES = 1 << 16

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from aca_service.tables.columns import Column
-from aca_service.tables.errors import TableError, cell_error, counted, quote
+from aca_service.tables.errors import TableError, cell_error
 from aca_service.tables.formats.dialect import Dialect, detect_dialect, respace
 from aca_service.tables.formats.totals import drop_total_row
 from aca_service.tables.gaps import GAP_WORDS
@@ -19,6 +19,7 @@ from aca_service.tables.grid import Cells, Grid, as_mask, matching
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions
+from aca_service.words import counted, quote
 
 _SAMPLE_BYTES = 1 << 18
 _NULL_SPELLINGS = sorted({s for w in GAP_WORDS for s in (w, w.upper(), w.title())} | {"NaN"})

@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import Literal
 
 from aca_service.tables.dates import looks_like_time
-from aca_service.tables.errors import counted, quote
 from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.names import fold
 from aca_service.tables.numerals import looks_like_number
+from aca_service.words import counted, quote
 
 SAMPLED_ROWS = 200
 _JUDGED_ROWS = 12

@@ -7,8 +7,9 @@ from typing import Any
 import orjson
 from pydantic_core import from_json
 
-from aca_service.tables.errors import TableError, quote
+from aca_service.tables.errors import TableError
 from aca_service.tables.names import MAX_NAME_LENGTH
+from aca_service.words import quote
 
 
 class JsonSyntaxError(Exception):

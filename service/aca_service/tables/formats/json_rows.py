@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from aca_service.tables.errors import TableError, counted, quote
+from aca_service.tables.errors import TableError
 from aca_service.tables.grid import Cells, Grid, cells_from_objects, join_cells, spell
 from aca_service.tables.limits import TableLimits
+from aca_service.words import counted, quote
 
 
 class RowCollector:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from aca_service.tables.errors import TableError, quote, quote_some
+from aca_service.tables.errors import TableError
 from aca_service.tables.formats.json_outline import Spans, outline_json
 from aca_service.tables.formats.json_parsing import JsonSyntaxError, parse_json
 from aca_service.tables.formats.json_rows import RowCollector
 from aca_service.tables.grid import Grid
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.options import ReadOptions
+from aca_service.words import quote, quote_some
 
 _PIECE_BYTES = 1 << 21
 _ROW_KEYS = ("rows", "records", "data")

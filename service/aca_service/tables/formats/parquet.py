@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from aca_service.tables.errors import TableError, damaged_file_error, quote_some
+from aca_service.tables.errors import TableError, damaged_file_error
 from aca_service.tables.grid import Cells, Grid, cells_from_times
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import Names
+from aca_service.words import quote_some
 
 _UNPACKED = "The Parquet file, once decompressed,"
 _CELLS_PER_BATCH = 1 << 20

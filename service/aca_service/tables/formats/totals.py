@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from aca_service.tables.errors import quote
 from aca_service.tables.grid import Grid
+from aca_service.words import quote
 
 _LABELS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
 

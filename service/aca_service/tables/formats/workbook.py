@@ -10,19 +10,14 @@ from typing import Any
 import numpy as np
 import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
-from aca_service.tables.errors import (
-    TableError,
-    TableTooLargeError,
-    damaged_file_error,
-    quote,
-    quote_some,
-)
+from aca_service.tables.errors import TableError, TableTooLargeError, damaged_file_error
 from aca_service.tables.formats.header import SAMPLED_ROWS, cell_kind, find_heading
 from aca_service.tables.formats.totals import drop_total_row
 from aca_service.tables.grid import Cells, Grid, cells_from_objects, join_cells, spell
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions
+from aca_service.words import quote, quote_some
 
 _LAST_SHEET_ROW = 1 << 20
 _ROWS_PER_BATCH = 1000
