@@ -3,7 +3,7 @@
     pip install --no-deps data-depth==1.2.1.1
     python -m benchmarks.peer DATA_DIR [SET ...]
 
-The peer's cost is quadratic in the rows: the default sets take about ten minutes.
+The peer's cost is quadratic in the rows: the default sets take about six minutes.
 """
 
 import argparse
@@ -21,11 +21,11 @@ from aca_engine.simulations import simulate
 from benchmarks.common import load_tabular, print_table
 
 INSTALL = "pip install --no-deps data-depth==1.2.1.1"
-_DEFAULT_SETS = ["A09", "wine", "glass", "Stamps", "Ionosphere", "Wilt", "thyroid"]
+_DEFAULT_SETS = ["A09", "wine", "glass", "Stamps", "Ionosphere", "breastw", "thyroid"]
 
 
 def peer_installed() -> bool:
-    return importlib.util.find_spec("depth") is not None
+    return "depth" in sys.modules or importlib.util.find_spec("depth") is not None
 
 
 def peer_components(X: Floats, count: int, n_random: int = 100) -> Floats:

@@ -17,8 +17,10 @@ _PURSUIT_STEPS = 6
 
 
 def find_bulk(rows: Floats, ridge: Floats, work: Work) -> tuple[Flags, Flags]:
-    """Which of (n, d) standardised rows, in random order, are ordinary, and which form small
-    clusters apart from those."""
+    """Which rows are ordinary, and which form small clusters apart from those; both (n,).
+
+    The (n, d) rows are standardised and in random order.
+    """
     bulk = _concentrate(rows, np.zeros(len(rows), bool), ridge, work.stage(0.0, 0.5))
     mean, scatter = scatter_of(rows[bulk], ridge, work.stage(0.5, 0.55))
     apart = _clusters_apart(rows - mean, bulk, scatter.precision, work.stage(0.55, 0.6))
@@ -85,6 +87,7 @@ def _valley(values: Floats) -> float:
     count = counts[(sums**2 / (counts * (len(values) - counts))).argmax()]
     start = values[:count].mean()
     gap = values[count:].mean() - start
+    # Count in two equal windows: one between the parts, and one on the upper part.
     edges = np.searchsorted(values, start + gap * np.array([0.5, 0.7, 0.9, 1.1]))
     in_valley, on_peak = edges[1] - edges[0], edges[3] - edges[2]
     distinct = on_peak >= 3 + 2.5 * in_valley and gap > 4 * values[:count].std()

@@ -20,6 +20,8 @@ from aca_engine.threshold import calibrate
 from aca_engine.training import prepare
 
 MIN_ROWS = 5
+_AUTO_BUDGET = 400
+_FIXED_BUDGET = 6000  # A bare MAD is rough, with many local optima, and takes a longer search.
 
 
 def fit_state(
@@ -59,8 +61,7 @@ def fit_state(
     basis = span(training.offsets, work.stage(0.3, 0.35))
     if count > basis.shape[1]:
         raise RankError(count, basis.shape[1])
-    # A bare MAD is rough, with many local optima, and takes a longer search.
-    search = parameters.search(400 if regularization == "auto" else 6000)
+    search = parameters.search(_AUTO_BUDGET if regularization == "auto" else _FIXED_BUDGET)
     found = find_components(training, basis, units, count, search, rng, work.stage(0.35, 0.6))
     # Later components depend on the units, through orthogonality, and scores must not.
     first = found[0].direction

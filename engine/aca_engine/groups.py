@@ -53,7 +53,7 @@ def group_anomalies(
 
     def describe(label: int) -> AnomalyGroup:
         members = rows[labels == label]
-        typical = np.median(shown[labels == label], axis=0)
+        typical = shown[labels == label].mean(axis=0)
         component = int(typical.argmax()) if label >= 0 and typical.max() >= SHOWN else None
         shares = pooled_shares(explanation.contributions[members], explanation.weight[members])
         return AnomalyGroup(members, component, shares, scattered=label < 0)
@@ -69,6 +69,8 @@ def _mass(score: Floats) -> Floats:
 
 def _cluster(directions: Floats, score: Floats, max_groups: int) -> Integers:
     """A label for each of (m, d) unit directions, or −1 for none; at most `max_groups` in all."""
+    if len(score) == 1:  # The usual case when rows are scored as they arrive.
+        return np.where(score >= _STRONG, 0, -1)
     labels, closeness = np.full(len(score), -1), np.zeros(len(score))
     for label in range(max_groups):
         left = labels < 0
@@ -78,6 +80,7 @@ def _cluster(directions: Floats, score: Floats, max_groups: int) -> Integers:
         near = left & (cosines > SHOWN)
         if not near.any():
             break
+        # A false alarm that happens to point this way is much weaker than the real members.
         reach = cosines * score
         typical = np.average(reach[near], weights=_mass(score[near]))
         members = (cosines > SHOWN) & ((reach >= min(_CLEAR, 0.6 * typical)) | (cosines > 0.98))
@@ -94,11 +97,10 @@ def _densest(directions: Floats, mass: Floats) -> Floats:
     spaced = np.arange(0, len(mass), -(-len(mass) // _VOTERS))
     voters = np.union1d(largest(mass, _VOTERS), spaced)
     directions, mass = directions[voters], mass[voters]
-    centres = directions[
-        np.union1d(largest(mass, _SEEDS), np.arange(len(mass))[:: 1 + len(mass) // _SEEDS])
-    ]
+    spaced = np.arange(0, len(mass), 1 + len(mass) // _SEEDS)
+    centres = directions[np.union1d(largest(mass, _SEEDS), spaced)]
     # Two members are less alike than each is to their centre, so the first cone is wider.
-    for least in (SHOWN**2, SHOWN, SHOWN, 0.8 * SHOWN + 0.2):
+    for least in (SHOWN**2, SHOWN, SHOWN, 0.7):
         centres = unit((centres @ directions.T > least) * mass @ directions + 1e-12 * centres)
     densest: Floats = centres[(np.maximum(centres @ directions.T - SHOWN, 0) @ mass).argmax()]
     return densest
@@ -110,6 +112,5 @@ def _stands_out(members: Flags, score: Floats, width: int) -> bool:
         return True
     chance = 0.5 if width == 1 else betainc((width - 1) / 2, 0.5, 1 - SHOWN**2) / 2
     by_chance = chance * len(members)
-    return bool(
-        members.sum() >= min(1.5 * by_chance + 3 * by_chance**0.5 + 3, max(len(members), 2))
-    )
+    needed = min(1.5 * by_chance + 3 * by_chance**0.5 + 3, max(len(members), 2))
+    return bool(members.sum() >= needed)

@@ -1,4 +1,4 @@
-"""The shape of the bulk of the rows, and the space that all rows span."""
+"""Covariances, Mahalanobis distances, and the space that the rows span."""
 
 from dataclasses import dataclass
 

@@ -10,6 +10,7 @@ from aca_engine.scatter import scatter_of
 from aca_engine.training import Training
 
 _ROWS_BEYOND = 30  # Enough to place a quantile within about a fifth of its rate.
+_LEAST_ROWS = 3000
 _ANCHOR_RANK = 8
 _MOST_CONTAMINATION = 0.2
 # Counts and other discrete values leave valleys near the centre. Contamination lies further
@@ -19,12 +20,12 @@ _LEAST_CONTAMINATION = 7.4
 
 def calibrate(training: Training, component: Floats, rate: float, work: Work) -> float:
     """The threshold that a share `rate` of fresh clean rows exceeds."""
-    wanted = max(int(_ROWS_BEYOND / rate), 3000) if rate > 1e-6 else len(training.sample)
+    wanted = int(min(max(_ROWS_BEYOND / rate, _LEAST_ROWS), len(training.sample)))
     scores = _held_out_scores(training, component, wanted, work)
     notion = training.ruler.notion
     logs = np.sort(np.log1p(scores))[::-1]
-    contaminated = count_contaminated(logs) if notion.robust else 0
-    threshold = float(np.expm1(min(tail_quantile(logs[contaminated:], rate), 200.0)))
+    contaminated = _count_contaminated(logs) if notion.robust else 0
+    threshold = float(np.expm1(min(_tail_quantile(logs[contaminated:], rate), 200.0)))
     # What is left may be copies of one row. A normal variable's quantile is then the floor.
     floor = -ndtri(rate / 2) / notion.normal_scale
     return max(threshold * (1 + 1e-9), floor if contaminated else min(floor, 1.0), 1e-3)
@@ -59,7 +60,7 @@ def _score(bank: Bank, offsets: Floats, work: Work) -> list[Floats]:
     return work.map(lambda block: bank.search(offsets[block])[0], parts)
 
 
-def tail_quantile(logs: Floats, rate: float) -> float:
+def _tail_quantile(logs: Floats, rate: float) -> float:
     """The value that a share `rate` of draws exceeds, from falling (n,) values.
 
     The few largest are never used, since they may be anomalies. That part of the tail is
@@ -78,7 +79,7 @@ def tail_quantile(logs: Floats, rate: float) -> float:
     return float(logs[anchor - 1] + slope * np.log(anchor / rank))
 
 
-def count_contaminated(logs: Floats) -> int:
+def _count_contaminated(logs: Floats) -> int:
     """How many of the falling (n,) values lie beyond a valley that no single tail explains.
 
     Under a power-law tail, the gaps between neighbours, times their ranks, are exponential with

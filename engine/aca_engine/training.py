@@ -17,7 +17,9 @@ _SAMPLE_ROWS = 10_000
 _FARTHEST = 1e30
 # The same where the scale isn't robust, so that one wild row can't blind it.
 _FARTHEST_BURST = 50.0
+# Gaps start as noise, and the shape and the gaps are then estimated in turn.
 _FILL_ROUNDS = 4
+_FEW_GAPS = 0.002
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def prepare(
     sample[sample_gaps] = rng.standard_normal(sample_gaps.sum())
 
     bulk, apart = np.ones(len(sample), bool), np.zeros(len(sample), bool)
-    rounds = _FILL_ROUNDS if sample_gaps.any() else 1
+    rounds = _FILL_ROUNDS if sample_gaps.mean(axis=0).max() > _FEW_GAPS else 1
     for index in range(rounds):
         step = work.stage(0.2, 0.9).step(index, rounds)
         if robust:

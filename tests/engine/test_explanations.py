@@ -68,7 +68,7 @@ def test_a_new_kind_of_anomaly_is_off_basis_until_a_refit():
     X = gaussian(1000, 6)
     X[:20, 0] += 12
     X[20:40, 1] += 10
-    new = gaussian(30, 6, seed=1) + [0, 0, 0, 0, 15, 0]
+    new = gaussian(30, 6, seed=1) + 15 * np.eye(6)[4]
     model = ACA().fit(X)
     known = model.explain(X[:40])
     assert known.is_anomaly.all() and not known.off_basis.any()

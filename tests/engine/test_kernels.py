@@ -37,6 +37,10 @@ def test_median_and_scales_match_the_oracle(shape, depth):
         np.testing.assert_array_equal(rows, untouched)
 
 
+def test_nan_ends_the_selection_instead_of_hanging_it():
+    assert np.isnan(measure(np.full((1, 500), np.nan))[0, 0])
+
+
 @settings(derandomize=True, deadline=None, database=None, max_examples=200)
 @given(
     st.lists(st.floats(-1e300, 1e300), min_size=1, max_size=40),

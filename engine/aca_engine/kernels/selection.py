@@ -120,6 +120,8 @@ def _neighbours(values: Floats, rank: int, scratch: Floats) -> tuple[float, floa
         )
         if high == np.nextafter(low, np.inf):
             return low, low if rank + 1 < under_high else np.inf
+        if stuck and under_high - under_low == size:
+            return np.nan, np.nan  # Only NaN resists a single pivot, and must not hang the loop.
         stuck = under_high - under_low == size
         _keep_between(source, size, low, high, scratch)
         source, size, rank = scratch, under_high - under_low, rank - under_low
