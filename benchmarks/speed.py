@@ -1,9 +1,10 @@
 """The engine's speed and memory, beside its peers in one run.
 
     pip install --no-deps data-depth==1.2.1.1
-    python -m benchmarks.speed DATA_DIR [--only fit kernel explain scaling cold]
+    python -m benchmarks.speed DATA_DIR [--only fit kernel explain scaling cold wide]
 
-The peer takes about five minutes of it. Our timings are warm, and the best of several.
+It runs all but `wide`, and the peer takes most of its six minutes or so. Our timings are warm,
+and the best of several.
 """
 
 import argparse
@@ -30,6 +31,14 @@ from benchmarks.peer import INSTALL, peer_components, peer_installed
 
 _THREADS = (1, thread_count(None))
 _THREAD_HEADER = ["1 thread", f"{_THREADS[1]} threads"]
+_TABLE_HEADER = [
+    "Table",
+    *(f"Fit, {threads}" for threads in _THREAD_HEADER),
+    "Peak memory, data included",
+    "Longest wait for progress",
+    "Scoring every row",
+]
+_DEFAULT_PARTS = ["fit", "kernel", "explain", "scaling", "cold"]
 
 
 def best_seconds(function: Callable[[], object], repeat: int) -> float:
@@ -73,15 +82,20 @@ def kernel() -> None:
         for size in (1001, 4001, 10_001):
             # Small batches, which both sides keep in the cache; many, so no branch is learned.
             batches = [draw((16_000 // size, size)) for _ in range(40)]
-            ours, theirs = (nanoseconds_each(f, batches) for f in (measure, by_partition))
+            ours, theirs = np.min([time_both(batches) for _ in range(40)], axis=0)
             rows.append([name, str(size), f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}×"])
     header = ["Values", "n", "Kernel, ns a value", "`partition`, ns a value", "Ratio"]
     print_table("Median and MAD (target 2×)", header, rows)
 
 
-def nanoseconds_each(function: Callable[[Floats], object], batches: list[Floats]) -> float:
-    seconds = best_seconds(lambda: [function(batch) for batch in batches], 30)
-    return 1e9 * seconds / sum(batch.size for batch in batches)
+def time_both(batches: list[Floats]) -> list[float]:
+    """Nanoseconds a value for the kernel and for NumPy, back to back to share any disturbance."""
+    stamps = [time.perf_counter()]
+    for function in (measure, by_partition):
+        for batch in batches:
+            function(batch)
+        stamps.append(time.perf_counter())
+    return list(1e9 * np.diff(stamps) / sum(batch.size for batch in batches))
 
 
 def explain() -> None:
@@ -106,37 +120,32 @@ def explain() -> None:
 
 
 def scaling() -> None:
-    rng = np.random.default_rng(0)
-    rows, seconds = [], []
-    for shape in ((100_000, 20), (1_000_000, 20), (10_000, 1000)):
-        X = rng.standard_normal(shape)
-        repeat = 3 if shape[1] == 20 else 1
-        seconds.append([best_seconds(partial(ACA(n_jobs=n).fit, X), repeat) for n in _THREADS])
-        model = ACA()
-        stamps = [time.perf_counter()]
-        tracemalloc.start()  # It sees NumPy's arrays, and the kernels allocate none of their own.
-        model.fit(X, progress=partial(stamp, stamps))
-        peak = X.nbytes + tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        scoring = best_seconds(partial(model.outlyingness, X), 1)
-        rows.append(
-            [
-                f"{shape[0]:,} × {shape[1]:,}",
-                *(f"{each:.2f} s" for each in seconds[-1]),
-                f"{peak / X.nbytes:.1f}×",
-                f"{np.diff(stamps).max():.2f} s",
-                f"{scoring:.1f} s",
-            ]
-        )
-    growth = [f"{large / small:.1f}×" for small, large in zip(*seconds[:2], strict=True)]
-    rows.append(["Ten times the rows", *growth, "", "", ""])
-    header = ["Table", *(f"Fit, {h}" for h in _THREAD_HEADER), "Peak memory over the data's"]
-    header += ["Longest wait for progress", "Scoring every row"]
-    print_table("Large tables (targets 12× the time, 4× the memory)", header, rows)
+    (small, small_row), (large, large_row) = (time_table(n, 20, 3) for n in (100_000, 1_000_000))
+    growth = ["Ten times the rows", *(f"{each:.1f}×" for each in large / small), "", "", ""]
+    title = "Long tables (targets 12× the time, 4× the memory)"
+    print_table(title, _TABLE_HEADER, [small_row, large_row, growth])
 
 
-def stamp(stamps: list[float], _fraction: float) -> None:
-    stamps.append(time.perf_counter())
+def wide() -> None:
+    print_table("A wide table", _TABLE_HEADER, [time_table(10_000, 1000, 1)[1]])
+
+
+def time_table(n_rows: int, width: int, repeat: int) -> tuple[Floats, list[str]]:
+    """The seconds that a fit takes on each thread count, and the table's row of results."""
+    X = np.random.default_rng(0).standard_normal((n_rows, width))
+    seconds = np.array([best_seconds(partial(ACA(n_jobs=n).fit, X), repeat) for n in _THREADS])
+    stamps = [time.perf_counter()]
+    tracemalloc.start()  # It sees NumPy's arrays, and the kernels allocate none of their own.
+    model = ACA().fit(X, progress=lambda _: stamps.append(time.perf_counter()))
+    peak = X.nbytes + tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, [
+        f"{n_rows:,} × {width:,}",
+        *(f"{each:.2f} s" for each in seconds),
+        f"{peak / X.nbytes:.1f}×",
+        f"{np.diff(stamps).max():.2f} s",
+        f"{best_seconds(partial(model.outlyingness, X), 1):.1f} s",
+    ]
 
 
 def cold() -> None:
@@ -156,9 +165,7 @@ def cold() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument(
-        "--only", nargs="+", choices=["fit", "kernel", "explain", "scaling", "cold"]
-    )
+    parser.add_argument("--only", nargs="+", choices=[*_DEFAULT_PARTS, "wide"])
     arguments = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "fit": partial(fit, arguments.data),
@@ -166,9 +173,10 @@ def main() -> None:
         "explain": explain,
         "scaling": scaling,
         "cold": cold,
+        "wide": wide,
     }
     warm_up()
-    for name in arguments.only or parts:
+    for name in arguments.only or _DEFAULT_PARTS:
         parts[name]()
 
 

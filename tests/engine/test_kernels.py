@@ -37,8 +37,9 @@ def test_median_and_scales_match_the_oracle(shape, depth):
         np.testing.assert_array_equal(rows, untouched)
 
 
-def test_nan_ends_the_selection_instead_of_hanging_it():
-    assert np.isnan(measure(np.full((1, 500), np.nan))[0, 0])
+def test_a_row_of_nan_neither_hangs_the_selection_nor_spoils_the_next():
+    rows = np.vstack([np.full(501, np.nan), np.arange(501.0)])
+    assert measure(rows)[:, 1].tolist() == [250, 125, 125]
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=200)
