@@ -85,12 +85,14 @@ def angle(seed: int) -> float:
     return float(np.degrees(np.arccos(abs(cosine))))
 
 
-def two_groups(seed: int) -> float:
+def two_groups(seed: int, mixed: bool = False) -> float:
     """The worse of the two separations, when AC1 takes one planted group and AC2 the other."""
     rng = np.random.default_rng(seed)
     group = np.repeat([0, 1, 2], [940, 30, 30])
     shifts = np.vstack([np.zeros(10), np.linalg.qr(rng.standard_normal((10, 2)))[0].T])
     X = rng.standard_normal((1000, 10)) + (shifts * [[0], [10], [8]])[group]
+    if mixed:
+        X = X @ rng.standard_normal((10, 10)) * 10 ** rng.uniform(-2, 2, 10)
     first, second = ACA().fit(X).transform(X).T
     return max(
         min(separation(group == a, first), separation(group == b, second))
@@ -131,6 +133,7 @@ def simulated() -> None:
     measures: dict[str, Callable[[int], float]] = {
         "A09: degrees from AC1 to the ideal direction": angle,
         "Two planted groups: the worse separation": two_groups,
+        "The same, with correlated columns in unequal units": partial(two_groups, mixed=True),
         "Broken relation: top 1": broken_relation,
         f"{alarms}, Gaussian": partial(false_alarms, degrees=None),
         f"{alarms}, t(3)": partial(false_alarms, degrees=3),

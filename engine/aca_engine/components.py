@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from aca_engine.arrays import Floats, blocks, largest, unit
+from aca_engine.arrays import Flags, Floats, blocks, largest, unit
 from aca_engine.objective import Objective, Targets, subspace, whiten
 from aca_engine.runtime import Work
 from aca_engine.solvers import Search
@@ -14,6 +14,7 @@ from aca_engine.training import Training
 _TARGETS = 512
 _GROUP_SHARE = 0.01
 _GROUP_SIZES = (4, 128)
+_SHOWN_IN_FULL = 0.85  # A cosine, where the bulk is round.
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,17 @@ def find_components(
     Orthogonality holds after directions are multiplied by `units` (d,).
     """
     found: list[Component] = []
+    shown = np.zeros(len(training.offsets), np.bool_)
     for index in range(count):
-        direction, trace = _search(training, basis, search, rng, work.step(index, count))
+        step = work.step(index, count)
+        axes = whiten(basis, training.scatter.covariance)
+        lengths = _squared_lengths(training.offsets, axes, step.stage(0.0, 0.2))
+        if index == 0:
+            whole_lengths = lengths
+        elif training.ruler.bulk:
+            shown |= _lie_along(training, found[-1].direction, whole_lengths)
+        targets = _targets(training, axes, lengths, shown)
+        direction, trace = _search(training, axes, targets, search, rng, step.stage(0.2, 1.0))
         loadings = _orthogonal(unit(direction * units), [each.loadings for each in found])
         found.append(_signed(training, loadings, unit(loadings / units), trace))
         basis = _without(basis, unit(loadings * units))
@@ -55,24 +65,41 @@ def find_components(
 
 
 def _search(
-    training: Training, basis: Floats, search: Search, rng: np.random.Generator, work: Work
+    training: Training,
+    axes: Floats,
+    targets: Targets,
+    search: Search,
+    rng: np.random.Generator,
+    work: Work,
 ) -> tuple[Floats, Floats]:
-    """The best direction (d,) within the basis, and the search's trace."""
-    axes = whiten(basis, training.scatter.covariance)
-    targets = _targets(training, axes, work.stage(0.0, 0.2))
-    space = subspace(axes, training.sample, work.stage(0.2, 0.3))
-    objective = Objective(space, targets, training.ruler, search.budget, work.stage(0.3, 1.0))
+    """The best direction (d,) in the span of (d, q) axes, and the search's trace."""
+    space = subspace(axes, training.sample, work.stage(0.0, 0.1))
+    objective = Objective(space, targets, training.ruler, search.budget, work.stage(0.1, 1.0))
     search.run(objective, rng)
     return unit(axes @ objective.best), objective.trace()
 
 
-def _targets(training: Training, axes: Floats, work: Work) -> Targets:
-    """The rows that lie farthest out on (d, q) axes: only they can be the least deep."""
+def _squared_lengths(offsets: Floats, axes: Floats, work: Work) -> Floats:
+    parts = blocks(*offsets.shape)
+    return np.concatenate(work.map(lambda part: np.square(offsets[part] @ axes).sum(axis=1), parts))
+
+
+def _lie_along(training: Training, direction: Floats, squared_lengths: Floats) -> Flags:
+    """(n,) The rows that a direction shows nearly in full.
+
+    Among correlated or unequally scaled columns, an orthogonal direction can show the same rows
+    almost as well. Left as targets, they would make every component a copy of the first.
+    """
+    variance = direction @ training.scatter.covariance @ direction
+    along: Floats = np.square(training.offsets @ direction) / variance
+    return along > _SHOWN_IN_FULL**2 * squared_lengths
+
+
+def _targets(training: Training, axes: Floats, squared_lengths: Floats, shown: Flags) -> Targets:
+    """The rows not yet shown that lie farthest out on (d, q) axes: only they can be least deep."""
     offsets = training.offsets
-    lengths = work.map(
-        lambda block: np.square(offsets[block] @ axes).sum(axis=1), blocks(*offsets.shape)
-    )
-    rows = offsets[largest(np.concatenate(lengths), _TARGETS)] @ axes
+    candidates = np.flatnonzero(~shown | shown.all())
+    rows = offsets[candidates[largest(squared_lengths[candidates], _TARGETS)]] @ axes
     if not training.ruler.bulk:
         return Targets(rows)
     # One clean row in the table is expected to pass this bar, along its own best direction.

@@ -91,6 +91,15 @@ class ACA(ClassNamePrefixFeaturesOutMixin, OutlierMixin, TransformerMixin, BaseE
         self.missing = missing
         self.n_jobs = n_jobs
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. `missing` and `n_jobs` act on a fitted model; the rest need a new fit."""
+        super().set_params(**params)
+        if hasattr(self, "_scorer") and params.keys() & {"missing", "n_jobs"}:
+            given = asdict(self._scorer.parameters)
+            given.update(missing=self.missing, n_jobs=self.n_jobs)
+            self._scorer = Scorer(self._scorer.state, check_parameters(given))
+        return self
+
     def check_parameters(self) -> None:
         """Raise `ACAError` if a parameter is wrong, without needing data."""
         check_parameters(self.get_params())

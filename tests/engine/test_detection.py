@@ -31,6 +31,17 @@ def test_two_groups_get_a_component_each():
     assert separation(group == 1, first) > 0.99 and separation(group == 2, second) > 0.99
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_ac2_does_not_repeat_ac1_among_correlated_columns_in_unequal_units(seed):
+    rng, group = np.random.default_rng(seed), np.repeat([1, 2, 0], [30, 30, 940])
+    X = gaussian(1000, 8)
+    X[group == 1, :4] += 10
+    X[group == 2, 4:6] += [6, -6]
+    X = X @ rng.standard_normal((8, 8)) * 10 ** rng.uniform(-2, 2, 8)
+    second = ACA().fit(X).transform(X)[:, 1]
+    assert separation(group[30:] == 2, second[30:]) > 0.99
+
+
 def test_a_lone_outlier_defines_ac1_even_outside_the_sample():
     X = gaussian(60_000, 4)
     X[31_234, 2] = 10

@@ -155,3 +155,11 @@ def test_the_manuals_example_runs():
     names = {}
     exec(manual.split("```python")[1].split("```")[0], names)
     assert names["worst"].shares.argmax() == 1
+
+
+def test_the_gap_policy_can_be_changed_on_a_fitted_model():
+    model = ACA().fit(np.random.default_rng(0).standard_normal((50, 3)))
+    row = np.array([[0.0, np.nan, 0.0]])
+    with pytest.raises(ValueError, match="NaN"):
+        model.explain(row)
+    assert model.set_params(missing="impute").explain(row).filled.tolist() == [[False, True, False]]
