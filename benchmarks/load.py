@@ -104,7 +104,8 @@ def compare_costs(server: Server, normal: str, abnormal: str) -> Iterator[tuple[
     for point in ("normal", "abnormal"):
         yield (
             f"Cost of scoring one {point} point, against an empty call",
-            f"{rate['empty'] / rate[point]:.2f}× ({rate[point]:,.0f} and {rate['empty']:,.0f} a second)",
+            f"{rate['empty'] / rate[point]:.2f}× "
+            f"({rate[point]:,.0f} and {rate['empty']:,.0f} a second)",
         )
     yield (
         "Requests served, against IsolationForest",

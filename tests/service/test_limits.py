@@ -4,6 +4,7 @@ import socket
 import psutil
 import pytest
 
+from aca_engine import ACA
 from tests.support.processes import require
 from tests.support.tables import as_csv, as_json, normal_rows
 
@@ -60,6 +61,11 @@ def test_the_limit_on_bytes_holds_after_decompression(small):
 )
 def test_each_limit_is_named_when_it_is_passed(small, path, body, cause):
     assert cause in small.expect(413, "POST", path, content=body)
+
+
+def test_an_imported_model_is_held_to_the_limits(small):
+    file = ACA().fit(normal_rows(d=9)).to_bytes()
+    assert "ACA_MAX_VARIABLES" in small.expect(422, "POST", "/v1/models/import", content=file)
 
 
 def test_large_bodies_are_parsed_in_another_process_that_may_die(deploy):

@@ -31,7 +31,8 @@ def model_cache(db: Database, capacity: int) -> Leased[str, ServedModel]:
     def by_id(model_id: str) -> ServedModel:
         with db.read() as session:
             model = get_or_raise(session, Model, model_id)
-            estimator = load_estimator(session, model_id)
+            # One thread for each request, so that a large one leaves cores for the others.
+            estimator = load_estimator(session, model_id, threads=1)
         # The first call loads the kernels, which must not happen on the event loop.
         estimator.explain(estimator.center_[None, :])
         return ServedModel(

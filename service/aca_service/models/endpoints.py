@@ -10,6 +10,7 @@ from aca_service.datasets.rows import fingerprint
 from aca_service.jobs.accepting import accept
 from aca_service.jobs.schemas import JobView
 from aca_service.models import fitting, storage, versions
+from aca_service.models.parameters import check_imported
 from aca_service.models.records import Model
 from aca_service.models.schemas import (
     FitCommand,
@@ -137,6 +138,7 @@ async def import_model(api: Api, once: Once, request: Request) -> Response:
     def store(upload: Upload[ImportOptions]) -> Response:
         file, name = upload.content(), upload.options.name
         estimator = ACA.from_bytes(file, max_bytes=api.settings.max_body_bytes)
+        check_imported(estimator, api.settings)
 
         def change(session: Session) -> tuple[ModelView, str]:
             model = storage.store_model(session, estimator, name=name, origin="import")

@@ -52,12 +52,8 @@ class Parameters(Command):
 
     def check(self, settings: Settings) -> None:
         """Refuse what would fail or overrun on any data."""
-        for name, value, limit, setting in (
-            ("n_directions", self.n_directions, settings.max_directions, "ACA_MAX_DIRECTIONS"),
-            ("n_components", self.n_components, settings.max_components, "ACA_MAX_COMPONENTS"),
-        ):
-            if value and value > limit:
-                raise InvalidRequestError(f"{name} may be at most {limit:,} ({setting}).")
+        _check_limit("n_directions", self.n_directions, settings, "max_directions")
+        _check_limit("n_components", self.n_components, settings, "max_components")
         self._estimator(_USUAL_COMPONENTS, None).check_parameters()
 
     def check_shape(self, n_rows: int, n_variables: int) -> None:
@@ -92,3 +88,15 @@ class Parameters(Command):
         arguments = self.as_arguments()
         arguments["n_components"] = self.n_components or usual_components
         return ACA(**arguments, missing="impute", n_jobs=threads)
+
+
+def check_imported(estimator: ACA, settings: Settings) -> None:
+    """Hold a model from elsewhere to the limits that a fit here would meet."""
+    _check_limit("n_directions", estimator.n_directions, settings, "max_directions")
+    _check_limit("n_components", len(estimator.components_), settings, "max_components")
+    _check_limit("The number of variables", len(estimator.variables_), settings, "max_variables")
+
+
+def _check_limit(what: str, value: int | None, settings: Settings, setting: str) -> None:
+    if value and value > (limit := getattr(settings, setting)):
+        raise InvalidRequestError(f"{what} may be at most {limit:,} (ACA_{setting.upper()}).")

@@ -76,10 +76,10 @@ def load_file(session: Session, model_id: str) -> bytes:
     return file
 
 
-def load_estimator(session: Session, model_id: str) -> ACA:
+def load_estimator(session: Session, model_id: str, threads: int | None) -> ACA:
     estimator = ACA.from_bytes(load_file(session, model_id))
     # What to do with gaps is each request's choice, whatever an imported file says.
-    estimator.set_params(missing="impute")
+    estimator.set_params(missing="impute", n_jobs=threads)
     return estimator
 
 

@@ -67,9 +67,8 @@ def run_score_part(attempt: Attempt) -> Store:
     job = attempt.job
     first_row, precise = job.arguments["first_row"], job.arguments["precise"]
     with attempt.backend.db.read() as session:
-        estimator = load_estimator(session, str(job.model_id))
+        estimator = load_estimator(session, str(job.model_id), attempt.backend.settings.fit_threads)
         chunk = Rows.from_arrow([read_chunk(session, DatasetChunk, str(job.dataset_id), first_row)])
-    estimator.set_params(n_jobs=attempt.backend.settings.fit_threads)
     rows = select_columns(chunk, job.arguments["columns"])
     if len(rows) < len(chunk):
         empty = min(set(chunk.positions.tolist()) - set(rows.positions.tolist()))

@@ -14,7 +14,7 @@ from aca_service.scoring import batch
 from aca_service.scoring.export import MEDIA_TYPES, FileFormat, export_results
 from aca_service.scoring.records import ResultChunk
 from aca_service.scoring.schemas import TOP_HELP, Result, ScoreJobCommand, ScoreOptions, Scores
-from aca_service.scoring.service import results_response, score_table
+from aca_service.scoring.service import check_precise_cost, results_response, score_table
 from aca_service.tables import TableTooLargeError
 from aca_service.web.bodies import Upload, upload_documentation
 from aca_service.web.idempotency import Once
@@ -55,11 +55,8 @@ async def score(request: Request) -> Response:
                 "a dataset and use score-jobs."
             ) from None
         top, precise = upload.options.top, upload.options.precise
-        if precise and len(table.values) > api.settings.max_precise_rows:
-            raise TooLargeError(
-                f"Precise scoring takes at most {api.settings.max_precise_rows:,} rows at once "
-                "(ACA_MAX_PRECISE_ROWS). Use a score job for more."
-            )
+        if precise:
+            check_precise_cost(api.settings, model, len(table.values))
         if table.values.size <= _INLINE_CELLS and not precise:
             return score_table(model, table, top)
         return await run_in_threadpool(score_table, model, table, top, precise=precise)

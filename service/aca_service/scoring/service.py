@@ -10,12 +10,27 @@ from fastapi.responses import StreamingResponse
 
 from aca_engine import Explanation
 from aca_service.datasets.rows import Rows
+from aca_service.errors import TooLargeError
 from aca_service.models.cache import ServedModel
 from aca_service.scoring.results import Document, groups, ranked_shares, results
+from aca_service.settings import Settings
 from aca_service.tables import Table
+from aca_service.words import counted
 
 # Small enough that making one block's JSON holds the interpreter lock only briefly.
 _CELLS_PER_BLOCK = 10_000
+_USUAL_PRECISE_DIRECTIONS = 1000
+
+
+def check_precise_cost(settings: Settings, model: ServedModel, n_rows: int) -> None:
+    """Each row gets the model's whole search budget, so a larger budget admits fewer rows."""
+    effort = max(1, (model.estimator.n_directions or 0) / _USUAL_PRECISE_DIRECTIONS)
+    most = max(1, int(settings.max_precise_rows / effort))
+    if n_rows > most:
+        raise TooLargeError(
+            f"Precise scoring with this model takes at most {counted(most, 'row')} at once "
+            "(ACA_MAX_PRECISE_ROWS). Use a score job for more."
+        )
 
 
 def score_table(
