@@ -123,6 +123,7 @@ def _frame(results: Sequence[Result]) -> "pandas.DataFrame":
         raise ImportError("to_frame needs pandas: pip install pandas") from error
 
     columns = {name: [getattr(result, name) for result in results] for name in _FLAT_FIELDS}
+    columns["time"] = pandas.to_datetime(columns["time"], utc=True).as_unit("us")
     for k, along in enumerate(zip(*(result.projection for result in results), strict=True), 1):
         columns[f"ac{k}"] = list(along)
     for k, ranked in enumerate(zip(*(result.contributions for result in results), strict=True), 1):

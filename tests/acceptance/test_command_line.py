@@ -158,7 +158,7 @@ def test_a_tables_text_cannot_drive_the_terminal(aca):
         ("explain history.csv --solver-options restarts", 2, "NAME=VALUE"),
         ("explain history.csv --n-components 9 --report old.html", 2, "Lower --n-components"),
         ("explain old.csv --report old.html", 4, "The table"),
-        ("fit history.csv --regularization -1", 2, "--regularization: it should be 'auto' or"),
+        ("fit history.csv --regularization -1", 2, "--regularization: use 'auto', or"),
         ("fit history.csv --id-column absent", 4, "named by the --id-column option"),
         ("fit history.csv --url localhost", 2, "must look like http://"),
         ("score absent incident.csv --output old.csv", 4, "There is no model 'absent'."),

@@ -67,7 +67,8 @@ def test_the_default_number_of_components_suits_one_column(api):
         (50, {"depth": "tukey"}, "projection"),
         (50, {"n_directions": 10**9}, "ACA_MAX_DIRECTIONS"),
         (50, {"solver": "nelder_mead", "solver_options": {"alpah": 1}}, "alpah"),
-        (50, {"name": "a/b"}, "name"),
+        (50, {"name": "a/b"}, "name: use up to 100 letters"),
+        (50, {"regularization": "no"}, "regularization: use 'auto', or"),
         (50, {"components": 2}, "components"),
     ],
 )

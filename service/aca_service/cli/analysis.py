@@ -50,7 +50,10 @@ class Analysis:
                 lambda done: progress.update("Fitting", done),
             )
         except ValidationError as error:
-            faults = (f"{fault['loc'][0]}: {fault['msg']}." for fault in error.errors())
+            faults = (
+                f"{fault['loc'][0]}: {fault['msg'].removeprefix('Value error, ')}."
+                for fault in error.errors()
+            )
             raise refusal(" ".join(faults)) from None
         except (ServiceError, TableError, ACAError) as error:
             raise refusal(str(error)) from None

@@ -41,7 +41,8 @@ def show_anomalies(worst: Sequence[Document], n_anomalies: int) -> None:
     if not worst:
         return
     show()
-    title = "Anomalies" if len(worst) == n_anomalies else f"The worst {len(worst):,} anomalies"
+    some = "The worst anomaly" if len(worst) == 1 else f"The worst {len(worst):,} anomalies"
+    title = "Anomalies" if len(worst) == n_anomalies else some
     show(f"{title} (a score above 1 is abnormal)", bold=True)
     has_ids = any(isinstance(result["id"], str) for result in worst)
     ids = ["Id" if has_ids else "Row (from 0)", *(_shortened(result["id"]) for result in worst)]

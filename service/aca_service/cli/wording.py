@@ -13,11 +13,6 @@ _OPTION = re.compile(rf"""(?<!\w)(?:'[^']*'|"[^"]*")|`({_NAMES})`|\b({_SNAKE_NAM
 _PHRASES = [
     (r"\b([Tt]he) body\b", r"\1 file"),
     (r"\bInput should\b", "it should"),
-    (r"(--[\w-]+)(: it should be [^.]+)\. \1: it should be", r"\1\2 or"),
-    (
-        r"\bString should match pattern '\S+'",
-        "use letters, digits, _, . and -, starting with a letter or digit",
-    ),
     (r"^regularization, unless", "--regularization, unless"),
     (r" GET /v1/models lists them\.", ""),
     (r", and with curl send it with .*", "."),

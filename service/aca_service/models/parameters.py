@@ -10,7 +10,7 @@ from pydantic import Field
 from aca_engine import ACA, DEPTHS, MIN_ROWS, SOLVERS, RankError
 from aca_service.errors import InvalidRequestError
 from aca_service.settings import Settings
-from aca_service.web.schemas import Command
+from aca_service.web.schemas import Command, or_else
 
 if TYPE_CHECKING:
     Depth = str
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 else:
     Depth = Literal[DEPTHS]
     Solver = Literal[SOLVERS]
+
+Regularization = Annotated[
+    Literal["auto"] | Annotated[float, Field(ge=0)], or_else("use 'auto', or a number from 0 up")
+]
 
 _USUAL_COMPONENTS = 2
 
@@ -36,7 +40,7 @@ class Parameters(Command):
     n_directions: int | None = Field(
         default=None, ge=1, description="The search budget. Default: chosen for the data."
     )
-    regularization: Literal["auto"] | Annotated[float, Field(ge=0)] = Field(
+    regularization: Regularization = Field(
         default="auto", description="Keeps a scale from collapsing. 0 is the paper's definition."
     )
     standardize: bool = Field(

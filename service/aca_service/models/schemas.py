@@ -4,7 +4,6 @@ from typing import Annotated, Any
 from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field
 
-from aca_service.db.base import NAME_PATTERN
 from aca_service.db.chunks import MAX_OFFSET
 from aca_service.models.parameters import Parameters
 from aca_service.web.schemas import Command, Name, View
@@ -32,7 +31,7 @@ class RollbackCommand(Command):
 class ImportOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    name: str | None = Field(default=None, pattern=NAME_PATTERN, description=_NAME_HELP)
+    name: Name | None = Field(default=None, description=_NAME_HELP)
 
 
 class ComponentView(View):

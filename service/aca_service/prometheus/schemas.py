@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from aca_service.db.base import utc_now
-from aca_service.web.schemas import Command
+from aca_service.web.schemas import Command, or_else
 
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _MAX_SECONDS = 10 * 365 * 86_400
@@ -25,7 +25,9 @@ def _in_range(duration: str | float) -> str | float:
 
 
 Duration = Annotated[
-    Annotated[str, Field(pattern=r"^([0-9]{1,9}[smhdw]){1,5}$")] | float, AfterValidator(_in_range)
+    Annotated[str, Field(pattern=r"^([0-9]{1,9}[smhdw]){1,5}$")] | float,
+    or_else("use a duration such as 30s, 1h30m or 7d, or a number of seconds"),
+    AfterValidator(_in_range),
 ]
 Time = Annotated[AwareDatetime, Field(strict=False)]
 
@@ -38,7 +40,11 @@ def _distinct(queries: dict[str, str]) -> dict[str, str]:
 
 Queries = Annotated[
     dict[
-        Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_:.-]{0,99}$")],
+        Annotated[
+            str,
+            Field(pattern=r"^[A-Za-z_][A-Za-z0-9_:.-]{0,99}$"),
+            or_else("name a query with letters, digits and _, as a metric is named"),
+        ],
         Annotated[str, Field(min_length=1, max_length=4000)],
     ],
     Field(min_length=1, max_length=100, description="PromQL by the name of its variable."),

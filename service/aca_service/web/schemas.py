@@ -1,12 +1,36 @@
 """Bases for the documents that the API takes and gives."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from aca_service.db.base import NAME_PATTERN
 
-Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+
+def or_else(advice: str) -> WrapValidator:
+    """One plain sentence in place of pydantic's, which quotes patterns and each arm of a union."""
+
+    def validate(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(advice) from None
+
+    return WrapValidator(validate)
+
+
+Name = Annotated[
+    str,
+    Field(pattern=NAME_PATTERN),
+    or_else("use up to 100 letters, digits, _, . and -, starting with a letter or digit"),
+]
 
 
 class View(BaseModel):
