@@ -95,9 +95,10 @@ class ACA(ClassNamePrefixFeaturesOutMixin, OutlierMixin, TransformerMixin, BaseE
         """Set parameters. `missing` and `n_jobs` act on a fitted model; the rest need a new fit."""
         super().set_params(**params)
         if hasattr(self, "_scorer") and params.keys() & {"missing", "n_jobs"}:
-            given = asdict(self._scorer.parameters)
+            scorer = self._fitted()
+            given = asdict(scorer.parameters)
             given.update(missing=self.missing, n_jobs=self.n_jobs)
-            self._scorer = Scorer(self._scorer.state, check_parameters(given))
+            self._scorer = Scorer(scorer.state, check_parameters(given))
         return self
 
     def check_parameters(self) -> None:

@@ -31,6 +31,7 @@ from aca_service.workers.sweep import sweeping
 
 # Routes are tried in this order, so the most called come first.
 _ROUTERS = (operations, scoring, datasets, models, jobs, monitors, report, examples, ui)
+_READING_ORDER = ("datasets", "models", "jobs", "scoring", "monitors")
 
 
 def create_app(backend: Backend) -> FastAPI:
@@ -56,6 +57,7 @@ def create_app(backend: Backend) -> FastAPI:
         lifespan=lifespan,
         exception_handlers={HTTPException: on_error, RequestValidationError: on_error},
         generate_unique_id_function=lambda route: route.name,
+        openapi_tags=[{"name": tag} for tag in _READING_ORDER],
         docs_url=None,
         redoc_url=None,
         swagger_ui_oauth2_redirect_url=None,
