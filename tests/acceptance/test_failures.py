@@ -9,6 +9,8 @@ import httpx
 import psutil
 import pytest
 
+from aca_service.db.connection import DATABASE_DOWN, Database
+from aca_service.jobs import transitions
 from aca_service.jobs.broker import BrokerQueue
 from aca_service.settings import Settings
 from tests.support.processes import wait_until
@@ -54,6 +56,21 @@ def test_a_frozen_worker_that_wakes_stores_nothing(deploy):
     api.wait(job)
     frozen.signal_all(signal.SIGCONT)
     wait_until(lambda: frozen.events("job cancelled or taken over"), "the worker to give up")
+    assert_ended_once(api)
+
+
+def test_a_worker_that_freezes_while_it_holds_the_jobs_lock(deploy):
+    deployment = deploy("distributed", job_stall_seconds=3)
+    api = deployment.api()
+    job = api.submit(api.upload(TABLE))
+    db = Database(Settings(**deployment.settings))
+    with db.write() as session:
+        claimed = transitions.claim(session, job["id"])
+    with pytest.raises(DATABASE_DOWN), db.write() as session:
+        transitions.beat(session, claimed, 0.5)
+        deployment.worker()
+        assert api.wait(job)["attempts"] == 2
+    db.engine.dispose()
     assert_ended_once(api)
 
 

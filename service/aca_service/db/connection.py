@@ -6,7 +6,18 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    create_engine,
+    event,
+    exc,
+    func,
+    make_url,
+    select,
+    text,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
@@ -14,8 +25,11 @@ from aca_service.db.base import Base, UtcDateTime, utc_now
 from aca_service.errors import SetupError
 from aca_service.settings import Settings
 
-DATABASE_DOWN = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+DATABASE_DOWN = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """Errors after which the same statement may well succeed."""
+
+# A process that freezes or is cut off within a transaction could keep its locks for hours.
+_LIMIT_IDLE_TIME = text("SET LOCAL idle_in_transaction_session_timeout = '30s'")
 
 
 class Database:
@@ -34,6 +48,8 @@ class Database:
     def write(self) -> Iterator[Session]:
         """One transaction, committed when the block ends without an error."""
         with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            if not self.is_sqlite:
+                session.execute(_LIMIT_IDLE_TIME)
             yield session
 
 
