@@ -13,16 +13,16 @@ from aca_service.access.guard import KeyGuard
 from aca_service.backend import Backend
 from aca_service.backtests.endpoints import router as backtests
 from aca_service.datasets.endpoints import router as datasets
-from aca_service.entities.streams import StreamCache
 from aca_service.examples.endpoints import router as examples
-from aca_service.incidents.endpoints import router as incidents
 from aca_service.jobs.embedded import EmbeddedQueue
 from aca_service.jobs.endpoints import router as jobs
 from aca_service.models.cache import model_cache
 from aca_service.models.endpoints import router as models
 from aca_service.monitors.endpoints import router as monitors
 from aca_service.monitors.entity_endpoints import router as entities
+from aca_service.monitors.incident_endpoints import router as incidents
 from aca_service.monitors.polling import polling
+from aca_service.monitors.streams import StreamCache
 from aca_service.notifications.sending import sending
 from aca_service.operations.endpoints import router as operations
 from aca_service.operations.metrics import Metrics

@@ -4,11 +4,10 @@ from aca_service.access.records import Key
 from aca_service.backtests.records import Backtest, BacktestSeries
 from aca_service.datasets.records import Dataset, DatasetChunk
 from aca_service.db.base import Base
-from aca_service.entities.records import Entity, PointChunk, Snapshot
 from aca_service.incidents.records import Incident
 from aca_service.jobs.records import Job, JobOutcome
 from aca_service.models.records import Model, ModelName, ObservationChunk
-from aca_service.monitors.records import Maintenance, Monitor
+from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk, Snapshot
 from aca_service.notifications.records import Notification
 from aca_service.scoring.records import ResultChunk
 from aca_service.web.records import Answer

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from aca_service.analysis.parameters import Parameters
 from aca_service.analysis.streams.parameters import StreamParameters
+from aca_service.analysis.streams.past import Past
 from aca_service.analysis.streams.replay import replay
 from aca_service.analysis.training import train
 from aca_service.examples.tables import history_csv
@@ -48,7 +49,7 @@ def table_of(text, **options):
 def replayed():
     frame = hosts_table().rename(columns={"errors": HOSTILE}).replace({"host": {"b": HOSTILE}})
     table = table_of(frame.to_csv(index=False), by=["host"])
-    return replay(table, StreamParameters(learning_rows=720), ["host"], name="shop")
+    return replay(Past.of(table, ["host"]), StreamParameters(learning_rows=720), "shop")
 
 
 def test_an_incidents_page_is_small_and_says_it_all_on_a_phone(open_saved, replayed):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from aca_service.analysis.streams.history import History
 from aca_service.analysis.streams.parameters import StreamParameters
+from aca_service.analysis.streams.past import FirstPart
 from aca_service.cli import failures, flags, main
 from aca_service.tables import Table
 from tests.support.incidents import hosts_table
@@ -76,7 +76,7 @@ def test_history_is_a_duration_rows_or_a_share(replay, table, history, judged_fr
 def test_the_usual_history_is_whole_weeks_where_a_week_is_left(days, learned):
     times = np.datetime64("2026-03-01", "ms") + np.arange(days * 96) * np.timedelta64(15, "m")
     rows = Table(["load"], np.ones((len(times), 1)), np.arange(len(times)), times=times)
-    _, [(_, history)], _ = History().split([({}, rows)])
+    [(_, history)] = FirstPart().split([({}, rows)]).histories
 
     assert len(history) == learned * 96
 

@@ -1,4 +1,7 @@
-"""Whether a model's training rows are a fair baseline for the rows that it scored."""
+"""Whether a model's training rows are a fair baseline for the rows that it scored.
+
+It imports nothing, so that `aca score` starts quickly.
+"""
 
 # Fewer rows may well have been sent because they are all one incident.
 _FEWEST_ROWS = 20

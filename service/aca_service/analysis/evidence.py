@@ -10,11 +10,8 @@ from numpy.typing import NDArray
 
 from aca_service.analysis.ranking import RankedTable
 from aca_service.analysis.scoring import score
-from aca_service.analysis.timeline import Timeline, Times
+from aca_service.analysis.timeline import BURST_STEP, SHORTEST_BURST, Timeline, Times
 
-BURST_STEP = 3
-"""Rows this many steps apart at most belong to one burst."""
-SHORTEST_BURST = 5
 _BURSTS_BY_CHANCE = 0.001
 _LEAST_FAR_SCORE = 2.0
 _FAR_ROWS_BY_CHANCE = 0.01

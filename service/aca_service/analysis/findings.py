@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from aca_engine import PlainACA
 from aca_service.analysis import baseline, wording
 from aca_service.analysis.columns import Document
-from aca_service.analysis.episodes import episodes, weightiest
 from aca_service.analysis.evidence import Chance, weigh
 from aca_service.analysis.ranking import RankedTable, Ranks
-from aca_service.analysis.regimes import described_regimes
-from aca_service.analysis.results import groups
+from aca_service.analysis.results import groups, regimes
 from aca_service.analysis.scoring import Scored, score
 from aca_service.analysis.sentences import leading_variables
+from aca_service.analysis.timeline import episodes, weightiest
 from aca_service.analysis.training import Trained
 from aca_service.analysis.unmodelled import caveat, label_agreement
 from aca_service.words import counted, iso_time
@@ -87,7 +87,7 @@ def find(table: RankedTable, *, is_new: bool = False) -> Finding:
         "n_episodes": n_episodes,
         "episodes": [episode for episode, _ in spans],
         "groups": documents,
-        "regimes": described_regimes(table.estimator),
+        "regimes": _described_regimes(table.estimator),
     }
     return Finding(
         document, headline, [rows for _, rows in found], [rows for _, rows in spans], is_mismatch
@@ -157,3 +157,22 @@ def _cause(scored: Scored, members: Ranks, votes: NDArray[np.float64] | None = N
     if len(variables) > 1 and explanation.broken_relation[members].mean() > 0.5:
         return f"{wording.listed(named)} given the other variables"
     return wording.listed(named)
+
+
+def _described_regimes(estimator: PlainACA) -> list[Document]:
+    """A `RegimeView` for each, with a `description`. A regime that is alone has none."""
+    found, names = regimes(estimator), estimator.variables_
+    centers = np.array([regime["center"] for regime in found])
+    for regime, center in zip(found, centers, strict=True):
+        leading = leading_variables(np.abs(regime["distinction"]))
+        levels = [_level(names[j], center[j], centers[:, j]) for j in leading]
+        regime["description"] = wording.listed(levels) if len(found) > 1 else None
+    return found
+
+
+def _level(name: str, center: float, centers: NDArray[np.float64]) -> str:
+    """Such as "high speed (about 2,900)", beside the other regimes' centres."""
+    place = (center - centers.min()) / (np.ptp(centers) or 1)
+    side = "low" if place < 1 / 3 else "high" if place > 2 / 3 else "middling"
+    number = f"{center:,.0f}" if 999.5 <= abs(center) < 1e12 else f"{center:.3g}"
+    return f"{side} {name} (about {number})"

@@ -2,33 +2,31 @@
 
 from dataclasses import replace
 
-import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams import points as p
-from aca_service.analysis.streams.judging import concerns_of, timed_entities
-from aca_service.analysis.streams.replay import ENTITIES_WITH_SERIES, Replay, replay_entities
+from aca_service.analysis.streams.judging import timed_entities
+from aca_service.analysis.streams.past import Past
+from aca_service.analysis.streams.replay import ENTITIES_WITH_SERIES, replay
 from aca_service.analysis.streams.schemas import Series
 from aca_service.backtests.records import Backtest, BacktestSeries
 from aca_service.backtests.schemas import BacktestCommand, BacktestView
 from aca_service.datasets.service import load_table
 from aca_service.db.base import get_or_raise
-from aca_service.entities.points import FOREVER, read_points
 from aca_service.errors import NotFoundError
-from aca_service.incidents import reading
+from aca_service.incidents import service as incidents
 from aca_service.incidents.records import Incident
-from aca_service.incidents.service import fill
 from aca_service.jobs.attempt import Attempt, Store
 from aca_service.jobs.records import Job, Kind
 from aca_service.jobs.service import submit
-from aca_service.monitors.looking_back import replay_queries
+from aca_service.monitors.limits import check_entities
+from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.service import check_definition, hold_timed_dataset
+from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import entities_of
-from aca_service.monitors.storing import too_many_entities
 from aca_service.settings import Settings
-from aca_service.tables.entities import Entity
 
 
 def submit_backtest(session: Session, settings: Settings, command: BacktestCommand) -> Job:
@@ -46,77 +44,55 @@ def submit_backtest(session: Session, settings: Settings, command: BacktestComma
 
 def run_backtest(attempt: Attempt) -> Store:
     command = BacktestCommand.model_validate(attempt.job.arguments["command"])
-    if command.source == "push":
-        found = _replay_stored(attempt, command)
-    else:
-        found = replay_queries(
-            attempt.backend.settings,
-            command,
-            command.start,
-            command.end,
-            name=command.name,
-            backtest_id=attempt.job.id,
-            report=attempt.report,
-        )
-    packed = [reading.packed(each.series) for each in found.incidents]
-    drawn = {entity_id: reading.packed(series) for entity_id, series in found.series.items()}
+    name = command.name or command.points_of
+    found = replay(_past(attempt, command), command, name, attempt.job.id, attempt.report)
+    packed = [incidents.packed(each.series) for each in found.incidents]
+    drawn = {entity_id: incidents.packed(series) for entity_id, series in found.series.items()}
 
     def store(session: Session, job: Job) -> None:
         job.notices = found.summary.notices
         session.add(Backtest(id=job.id, summary=found.summary.model_dump(mode="json")))
         for incident, series in zip(found.incidents, packed, strict=True):
-            session.add(fill(Incident(series=series), incident))
+            session.add(incidents.fill(Incident(series=series), incident))
         for entity_id, series in drawn.items():
             session.add(BacktestSeries(backtest_id=job.id, entity_id=entity_id, series=series))
 
     return store
 
 
-def _replay_stored(attempt: Attempt, command: BacktestCommand) -> Replay:
-    settings, histories, notices = attempt.backend.settings, [], []
+def _past(attempt: Attempt, command: BacktestCommand) -> Past:
+    settings = attempt.backend.settings
+    if (source := source_of(command, settings)).is_fetched:
+        timeout = settings.job_timeout_seconds
+        return source.past(command.start, command.end, timeout, lambda: attempt.report(0))
     with attempt.backend.db.read(repeatable=True) as session:
         if command.points_of:
-            entities = []
-            for each in entities_of(session, command.points_of):
-                rows = p.as_table(read_points(session, each), each.variables)
-                entities.append((each.labels, replace(rows, units=each.units)))
+            past = _stored_points(session, command.points_of)
         else:
-            table = load_table(session, str(command.dataset_id))
-            entities, notices = timed_entities(table, command.by), concerns_of(table, command.by)
+            past = Past.of(load_table(session, str(command.dataset_id)), command.by)
         if command.history_dataset_id:
-            histories = timed_entities(load_table(session, command.history_dataset_id), command.by)
-    if len(entities) > settings.max_entities:
-        raise too_many_entities(len(entities), settings)
-    command.check_stream(p.variables_of(entities) or None)
-    start = p.as_milliseconds(command.start) if command.start else -FOREVER
-    end = p.as_milliseconds(command.end) + 1 if command.end else FOREVER
-    histories = histories or _between(entities, -FOREVER, start)
-    return replay_entities(
-        _between(entities, start, end),
-        histories,
-        command,
-        notices,
-        command.name or command.points_of,
-        attempt.job.id,
-        attempt.report,
-    )
+            history = load_table(session, command.history_dataset_id)
+            past = replace(past, histories=timed_entities(history, command.by))
+    check_entities(len(past.entities), settings)
+    command.check_stream(p.variables_of(past.entities) or None)
+    return past.between(command.start, command.end)
 
 
-def _between(entities: list[Entity], start: int, end: int) -> list[Entity]:
-    cut = [
-        (labels, rows.take(slice(*np.searchsorted(p.times_of(rows), (start, end)))))
-        for labels, rows in entities
-    ]
-    return [(labels, rows) for labels, rows in cut if len(rows)]
+def _stored_points(session: Session, name: str) -> Past:
+    entities = []
+    for each in entities_of(session, name):
+        rows = p.as_table(read_points(session, each), each.variables)
+        entities.append((each.labels, replace(rows, units=each.units)))
+    return Past(entities)
 
 
 def view(session: Session, job_id: str) -> BacktestView:
-    found = reading.views(session, reading.of_backtest(session, job_id))
+    found = incidents.views(session, incidents.of_backtest(session, job_id))
     return BacktestView(id=job_id, incidents=found, **session.get_one(Backtest, job_id).summary)
 
 
 def series(session: Session, job_id: str, entity_id: str) -> Series:
-    reading.of_backtest(session, job_id)
+    incidents.of_backtest(session, job_id)
     own = select(BacktestSeries.series).filter_by(backtest_id=job_id, entity_id=entity_id)
     if (data := session.scalar(own)) is None:
         raise NotFoundError(
@@ -125,4 +101,4 @@ def series(session: Session, job_id: str, entity_id: str) -> Series:
             code="entity_not_found",
             ref=entity_id,
         )
-    return reading.unpacked(data)
+    return incidents.unpacked(data)

@@ -44,7 +44,7 @@ def replay(
     body = read_input(file)
     with ProgressLine() as progress, ending_at_once_on_interrupt(progress):
         progress.update("Starting")
-        from aca_service.analysis.streams.wording import replay_headline
+        from aca_service.analysis.streams.replay import replay_headline
         from aca_service.cli.replaying import replay_document, replayed
         from aca_service.report.replay_page import render_replay
 

@@ -1,12 +1,14 @@
 """The work behind `aca replay`. Slow to import, so that command loads it only when it runs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from aca_service.analysis.streams.history import History
 from aca_service.analysis.streams.judging import timed_entities
 from aca_service.analysis.streams.parameters import StreamParameters
-from aca_service.analysis.streams.replay import Replay, replay_entities
+from aca_service.analysis.streams.past import FirstPart
+from aca_service.analysis.streams.points import variables_of
+from aca_service.analysis.streams.replay import Replay, replay
 from aca_service.cli import flags
 from aca_service.cli.analysis import read_locally, working_locally
 from aca_service.cli.terminal import ProgressLine
@@ -21,15 +23,16 @@ def replayed(
     body: bytes, history: str | None, options: Mapping[str, Any], progress: ProgressLine
 ) -> Replay:
     with working_locally(progress):
-        first_part = History.parse(history)
+        first_part = FirstPart.parse(history)
         parameters = StreamParameters(**flags.given(flags.STREAMING, options))
         parameters.check_stream()
         reading = ReadOptions(**flags.given(flags.READING, options))
         table = read_locally(body, reading, progress)
         entities = timed_entities(table, _columns(reading.by or [], table))
-        parameters.check_stream(list({name: 0 for _, rows in entities for name in rows.variables}))
+        parameters.check_stream(variables_of(entities))
         n_lost = len(table) - sum(len(rows) for _, rows in entities)
-        entities, histories, notices = first_part.split(entities)
+        past = first_part.split(entities)
+        notices = list(past.notices)
         is_said = any(each.code == "entities_mixed" for each in table.notices)
         if n_lost > _MOSTLY_REPEATS * len(table) and not is_said:
             message = (
@@ -38,13 +41,8 @@ def replayed(
             )
             notices.append(notice("repeated_times", message, n_rows=n_lost))
         progress.warn(messages(notices))
-        return replay_entities(
-            entities,
-            histories,
-            parameters,
-            [*table.concerns, *notices],
-            progress=lambda done: progress.update("Replaying", done),
-        )
+        past = replace(past, notices=[*table.concerns, *notices])
+        return replay(past, parameters, progress=lambda done: progress.update("Replaying", done))
 
 
 def _columns(given: list[str], table: Table) -> list[str]:

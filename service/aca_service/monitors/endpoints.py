@@ -11,9 +11,8 @@ from aca_service.jobs.schemas import JobView
 from aca_service.jobs.service import publish
 from aca_service.models.cache import models_of
 from aca_service.monitors import service
-from aca_service.monitors.exporter import scrape
-from aca_service.monitors.fetching import check_queries
-from aca_service.monitors.looking_back import look_back
+from aca_service.monitors.exporter import read_status, scrape
+from aca_service.monitors.incidents import look_back
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.schemas import (
     Definition,
@@ -23,7 +22,7 @@ from aca_service.monitors.schemas import (
     MonitorView,
     ScrapeTarget,
 )
-from aca_service.monitors.status import read_status
+from aca_service.monitors.sources import source_of
 from aca_service.prometheus.service import fetch_table
 from aca_service.roles import Role, allow
 from aca_service.scoring.service import score_table
@@ -41,8 +40,8 @@ def _check(api: Api, name: str, definition: Definition, *, is_new: bool) -> None
     service.check_definition(definition, api.settings)
     with api.db.read() as session:
         can_succeed = service.exists(session, name) != is_new
-    if can_succeed and definition.source == "prometheus":
-        check_queries(definition, api.settings, need_data=is_new)
+    if can_succeed:
+        source_of(definition, api.settings).try_out(need_data=is_new)
 
 
 @router.post("/monitors", status_code=201, response_model=MonitorView)

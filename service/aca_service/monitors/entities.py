@@ -6,16 +6,15 @@ from datetime import datetime
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from aca_service.analysis.streams.points import as_milliseconds
+from aca_service.analysis.streams.points import FOREVER, as_milliseconds
 from aca_service.analysis.streams.schemas import Series
 from aca_service.analysis.streams.series import series_of
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
-from aca_service.entities.points import FOREVER, read_points
-from aca_service.entities.records import Entity
 from aca_service.errors import InvalidRequestError, NotFoundError
 from aca_service.monitors import storing
-from aca_service.monitors.records import Monitor
+from aca_service.monitors.points import read_points
+from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import EntityView
 from aca_service.monitors.states import WORST_FIRST, Freshness, entities_of
 from aca_service.settings import Settings

@@ -10,7 +10,6 @@ from fastapi.concurrency import run_in_threadpool
 from aca_service.analysis.streams.schemas import Series
 from aca_service.analysis.streams.series import USUAL_POINTS
 from aca_service.db.base import Session, get_or_raise
-from aca_service.incidents.schemas import QueryTime
 from aca_service.monitors import entities, maintenance, pushing
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.schemas import (
@@ -19,6 +18,7 @@ from aca_service.monitors.schemas import (
     MaintenanceView,
     Pushed,
     PushOptions,
+    QueryTime,
     State,
 )
 from aca_service.prometheus.schemas import Duration, seconds

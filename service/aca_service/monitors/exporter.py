@@ -1,7 +1,8 @@
 """A monitor's stored state as Prometheus metrics. A scrape evaluates nothing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,16 @@ from prometheus_client.registry import Collector
 
 from aca_service.analysis.scoring import score
 from aca_service.analysis.streams import points as p
-from aca_service.db.base import utc_now
-from aca_service.entities.points import from_bytes
-from aca_service.entities.records import Entity
+from aca_service.analysis.streams.schemas import IncidentView
+from aca_service.backend import Backend
+from aca_service.db.base import get_or_raise, utc_now
+from aca_service.incidents.service import matching, views
 from aca_service.models.cache import ServedModel
-from aca_service.monitors.maintenance import spans_for
-from aca_service.monitors.states import WORST_FIRST
-from aca_service.monitors.status import Status
+from aca_service.monitors.maintenance import in_force, spans_for
+from aca_service.monitors.points import from_bytes
+from aca_service.monitors.records import Entity, Maintenance, Monitor
+from aca_service.monitors.schedule import current_model, failed_fit
+from aca_service.monitors.states import WORST_FIRST, Freshness, entities_of
 from aca_service.prometheus.labels import safe_labels
 from aca_service.prometheus.schemas import seconds
 from aca_service.tables import Table
@@ -55,6 +59,54 @@ _MEANINGS = {
 }
 
 
+@dataclass(frozen=True)
+class Status:
+    """All that a scrape reads from the database."""
+
+    monitor: Monitor
+    freshness: Freshness
+    entities: Sequence[Entity]
+    open_incidents: dict[str, IncidentView]
+    """By entity id."""
+    maintenance: Sequence[Maintenance]
+    refit_failed: bool
+    fitted_at: datetime | None
+    model_version: int | None
+    scored_by: str | None
+    """The id of the name's model, if there is no stream yet or the name has been rolled back."""
+
+
+def read_status(backend: Backend, name: str) -> Status:
+    with backend.db.read(repeatable=True) as session:
+        monitor = get_or_raise(session, Monitor, name)
+        entities, model = (
+            entities_of(session, name, with_points=True),
+            current_model(session, monitor),
+        )
+        freshness, scored_by = Freshness(monitor, backend.settings), None
+        if (
+            model
+            and model.name_record
+            and model.queries
+            and model.queries == freshness.definition.queries
+        ):
+            rolled_back = model.version != model.name_record.last_version
+            if rolled_back or not any(entity.generation for entity in entities):
+                scored_by = model.id
+        opened = views(session, matching(monitor=name, state="open"))
+        return Status(
+            monitor=monitor,
+            freshness=freshness,
+            entities=entities,
+            open_incidents={each.entity_id: each for each in opened},
+            maintenance=in_force(session, name),
+            refit_failed=failed_fit(session, monitor) is not None,
+            fitted_at=model.created_at if model else monitor.fitted_at,
+            model_version=model.version if model else None,
+            scored_by=scored_by,
+        )
+
+
 @dataclass
 class _Verdict:
     variables: list[str]
@@ -86,7 +138,7 @@ def scrape(status: Status, model: ServedModel | None) -> bytes:
     age = (utc_now() - fitted_at).total_seconds() if fitted_at else np.inf
     on_schedule = age < 2 * seconds(freshness.definition.refit_interval) + _FIT_ALLOWANCE_SECONDS
     fitted = any(entity.generation for entity in status.entities)
-    model_fresh = on_schedule if freshness.is_polled else fitted
+    model_fresh = on_schedule if freshness.source.is_fetched else fitted
     gauges.add(own, model_fresh=model_fresh, refit_failed=status.refit_failed)
     if not status.entities:
         gauges.add(own, data_fresh=0)

@@ -1,8 +1,6 @@
 """The job that fits a monitor: a stream for each entity that needs one, and the name's model."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -10,55 +8,38 @@ from sqlalchemy.orm import Session
 from aca_engine import MIN_STREAM_ROWS, ACAError
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import entity_id
-from aca_service.analysis.streams.judging import begin_with_history, timed_entities
-from aca_service.analysis.streams.schemas import Labels
-from aca_service.datasets.service import load_table
+from aca_service.analysis.streams.judging import begin_with_history
 from aca_service.db.base import get_or_raise, utc_now
-from aca_service.entities.changes import Change, new_entity
-from aca_service.entities.points import read_points
-from aca_service.entities.records import Entity
-from aca_service.entities.streams import StreamCache, order
 from aca_service.errors import InvalidRequestError
 from aca_service.jobs.attempt import Attempt, Store
 from aca_service.jobs.records import Job, Kind
 from aca_service.models.fitting import fit_version
 from aca_service.models.records import Model
 from aca_service.models.versions import prune
-from aca_service.monitors import fetching, maintenance, storing
-from aca_service.monitors.records import Monitor
+from aca_service.monitors import maintenance, storing
+from aca_service.monitors.changes import Change, new_entity
+from aca_service.monitors.limits import check_entities
+from aca_service.monitors.points import read_points
+from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.monitors.service import activate
-from aca_service.notices import Notice, notice
-from aca_service.prometheus.entities import Followed
+from aca_service.monitors.sources import History, source_of
+from aca_service.monitors.streams import StreamCache, order
+from aca_service.notices import notice
 from aca_service.settings import Settings
-from aca_service.tables import Table
 from aca_service.words import counted
-
-# An entity that has been silent for this many steps is gone, and gets no model.
-_RECENT_STEPS = 10
-
-
-@dataclass
-class _History:
-    entities: list[tuple[Labels, Table, Followed]]
-    notices: list[Notice]
-    reading: dict[str, Any] = field(default_factory=dict)
-    end: int | None = None
-    """The last step that was fetched."""
 
 
 def run_monitor_fit(attempt: Attempt) -> Store:
     settings, name = attempt.backend.settings, str(attempt.job.monitor)
     definition = Definition.model_validate(attempt.job.arguments["definition"])
-    is_push = definition.source == "push"
-    history = _stored(attempt, definition) if is_push else _fetched(attempt, definition)
-    if len(history.entities) > settings.max_entities:
-        raise storing.too_many_entities(len(history.entities), settings)
+    history = source_of(definition, settings).history(attempt)
+    check_entities(len(history.entities), settings)
     changes = _begin_entities(attempt, name, definition, history)
     store_model = None
     if not definition.by:
         # Rows that can't make a model, such as constant ones, may still make a stream.
-        with suppress(*((ACAError, InvalidRequestError) if is_push else ())):
+        with suppress(*((ACAError, InvalidRequestError) if history.is_given else ())):
             store_model = fit_version(attempt, history.entities[0][1])
     if n_short := sum(not change.file for change in changes):
         message = (
@@ -70,9 +51,8 @@ def run_monitor_fit(attempt: Attempt) -> Store:
         monitor = get_or_raise(session, Monitor, name, lock=True)
         activate(session, settings, monitor, definition)
         monitor.fitted_at, job.notices = utc_now(), history.notices
-        if is_push:
-            monitor.reading = monitor.reading | history.reading
-        _install(session, settings, monitor, changes)
+        monitor.reading = monitor.reading | history.reading
+        _install(session, settings, monitor, changes, history)
         if history.end and (changes or not monitor.polled_until):
             monitor.polled_until = min(history.end, monitor.polled_until or history.end)
         if store_model:
@@ -85,39 +65,8 @@ def run_monitor_fit(attempt: Attempt) -> Store:
     return store
 
 
-def _stored(attempt: Attempt, definition: Definition) -> _History:
-    with attempt.backend.db.read() as session:
-        table = load_table(session, str(definition.dataset_id))
-    parts = [(labels, p.with_values(rows)) for labels, rows in timed_entities(table, definition.by)]
-    definition.check_stream(p.variables_of(parts))
-    reading = {
-        "options": table.reading,
-        "units": p.units_of(parts),
-        "time_column": table.time_column,
-    }
-    return _History([(labels, rows, {}) for labels, rows in parts if len(rows)], [], reading)
-
-
-def _fetched(attempt: Attempt, definition: Definition) -> _History:
-    settings = attempt.backend.settings
-    grid = fetching.window_grid(definition, settings)
-    timeout = settings.job_timeout_seconds if definition.by else None
-    fetched = fetching.fetch(definition, settings, grid, timeout, lambda: attempt.report(0))
-    fetched.require_data()
-    if not definition.by:
-        table = fetched.training_table(())
-        return _History([({}, table, fetched.followed(()))], table.concerns, end=grid.end)
-    entities = [
-        (fetching.labels_of(definition, key), rows, fetched.followed(key))
-        for key in fetched.keys
-        if (rows := fetching.table_if_any(fetched, key))
-        and p.times_of(rows)[-1] >= grid.end - _RECENT_STEPS * grid.step
-    ]
-    return _History(entities, fetched.notices, end=grid.end)
-
-
 def _begin_entities(
-    attempt: Attempt, name: str, definition: Definition, history: _History
+    attempt: Attempt, name: str, definition: Definition, history: History
 ) -> list[Change]:
     """A stream that goes on refits itself, and a new one would forget its feedback."""
     with attempt.backend.db.read() as session:
@@ -148,24 +97,24 @@ def _begin_entities(
     return changes
 
 
-def _install(session: Session, settings: Settings, monitor: Monitor, changes: list[Change]) -> None:
+def _install(
+    session: Session, settings: Settings, monitor: Monitor, changes: list[Change], history: History
+) -> None:
     present = {entity.id: entity for entity in storing.locked_entities(session, monitor.name)}
-    is_push = monitor.in_use().source == "push"
     chosen, replaced, waiting = [], [], []
     for change in changes:
         old = present.get(change.entity.id)
         if old is None:
             chosen.append(change)
         # A scheduled fit leaves an entity alone while it has an incident.
-        elif change.file and (is_push or not old.incident_id):
+        elif change.file and (history.is_given or not old.incident_id):
             chosen.append(change)
             replaced.append(old)
-            if is_push and not old.generation:
+            if history.is_given and not old.generation:
                 waiting.append(
                     (change.entity, p.as_table(read_points(session, old), old.variables))
                 )
-    if (count := len(present) + len(chosen) - len(replaced)) > settings.max_entities:
-        raise storing.too_many_entities(count, settings)
+    check_entities(len(present) + len(chosen) - len(replaced), settings)
     storing.remove(session, settings, replaced)
     fresh = [change.copy() for change in chosen]
     storing.store(session, settings, monitor, fresh)

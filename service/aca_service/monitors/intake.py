@@ -16,12 +16,12 @@ from aca_service.analysis.streams.incidents import entity_id
 from aca_service.analysis.streams.schemas import IncidentView, Labels
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
-from aca_service.entities.changes import Change, new_entity
-from aca_service.entities.records import Entity
-from aca_service.entities.streams import StreamCache
 from aca_service.errors import BusyError, ConflictError
 from aca_service.monitors import maintenance, storing
-from aca_service.monitors.records import Monitor
+from aca_service.monitors.changes import Change, new_entity
+from aca_service.monitors.limits import check_entities
+from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.streams import StreamCache
 from aca_service.tables import Table
 
 RowsFor = Callable[[Entity], Table | None]
@@ -84,8 +84,7 @@ def _judge(
 ) -> list[Change]:
     name, definition, now = monitor.name, monitor.in_use(), utc_now()
     ids = [entity_id(name, labels) for labels, _ in arrivals]
-    if len(ids) > backend.settings.max_entities:
-        raise storing.too_many_entities(len(ids), backend.settings)
+    check_entities(len(ids), backend.settings)
     known = {
         entity.id: entity
         for some in _batches(ids)
@@ -151,5 +150,4 @@ def _stand(session: Session, changes: Sequence[Change]) -> bool:
 def _check_room(session: Session, backend: Backend, name: str, changes: Sequence[Change]) -> None:
     if count := sum(change.revision_read is None for change in changes):
         count += session.execute(select(func.count()).where(Entity.monitor == name)).scalar_one()
-        if count > backend.settings.max_entities:
-            raise storing.too_many_entities(count, backend.settings)
+        check_entities(count, backend.settings)

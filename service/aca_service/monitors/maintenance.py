@@ -9,11 +9,11 @@ from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.points import Span, as_milliseconds
 from aca_service.db.base import get_or_raise, new_id, utc_now
-from aca_service.entities.streams import order
 from aca_service.errors import InvalidRequestError, NotFoundError
 from aca_service.monitors.records import Maintenance, Monitor
 from aca_service.monitors.schemas import MaintenanceCommand
 from aca_service.monitors.storing import locked_entities
+from aca_service.monitors.streams import order
 from aca_service.prometheus.schemas import seconds
 from aca_service.words import quote_some
 

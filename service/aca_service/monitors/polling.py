@@ -16,18 +16,17 @@ from aca_service.analysis.streams.points import as_datetime, as_milliseconds, ti
 from aca_service.backend import Backend
 from aca_service.db.base import utc_now
 from aca_service.db.connection import DATABASE_DOWN
-from aca_service.entities.records import Entity
-from aca_service.entities.streams import StreamCache
 from aca_service.errors import ServiceError
 from aca_service.logs import log
-from aca_service.monitors import fetching
 from aca_service.monitors.intake import take
-from aca_service.monitors.records import Monitor
-from aca_service.monitors.status import current_model
-from aca_service.monitors.storing import too_many_entities
+from aca_service.monitors.limits import too_many_entities
+from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.schedule import current_model
+from aca_service.monitors.sources.polled import Polled, rows_of, table_if_any
+from aca_service.monitors.streams import StreamCache
 from aca_service.prometheus.entities import Entities, Key
 from aca_service.prometheus.schemas import seconds
-from aca_service.prometheus.service import grid_after, offset_seconds
+from aca_service.prometheus.service import grid_after
 from aca_service.tables import Table
 
 _LOOK_SECONDS = 0.5
@@ -113,8 +112,8 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
         model = None if monitor.watching_since else current_model(session, monitor)
         fixed = model.variables if model else None
     definition = monitor.in_use()
-    step = definition.step_seconds()
-    offset = offset_seconds(settings, definition.offset_seconds(), step)
+    source = Polled(definition, settings)
+    step, offset = definition.step_seconds(), source.offset()
     complete_until = as_milliseconds(utc_now()) - round(1000 * offset)
     position = max(
         monitor.polled_until or complete_until - round(1000 * step),
@@ -123,8 +122,8 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
     most = min(_MOST_STEPS_AT_ONCE, 1 + _POINTS_AT_ONCE // (len(known) or 1))
     arrivals, complaint = [], None
     if grid := grid_after(position, step, settings, offset, most):
-        fetched, position = fetching.fetch(definition, settings, grid), grid.end
-        labelled = {key: fetching.labels_of(definition, key) for key in fetched.keys}
+        fetched, position = source.fetch(grid), grid.end
+        labelled = {key: source.labels_of(key) for key in fetched.keys}
         newcomers = [
             key for key, labels in labelled.items() if entity_id(name, labels) not in known
         ]
@@ -149,11 +148,11 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
 def _new_rows(fetched: Entities, key: Key, fixed: list[str] | None, entity: Entity) -> Table | None:
     variables = entity.variables
     if not entity.generation:
-        table = None if fixed else fetching.table_if_any(fetched, key)
+        table = None if fixed else table_if_any(fetched, key)
         variables = fixed or list(dict.fromkeys([*variables, *(table.variables if table else ())]))
     if not variables:
         return None
-    rows = fetching.rows_of(fetched, key, variables, entity.followed)
+    rows = rows_of(fetched, key, variables, entity.followed)
     entity.followed = fetched.followed(key, entity.followed)
     if entity.revision:
         rows = rows.take(np.flatnonzero(times_of(rows) > entity.last_time))

@@ -11,14 +11,14 @@ from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.judging import concerns_of, timed_entities
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
-from aca_service.entities.changes import Change
-from aca_service.entities.records import Entity
-from aca_service.entities.results import results_of
-from aca_service.entities.streams import StreamCache
 from aca_service.errors import ConflictError, InvalidRequestError
+from aca_service.monitors.changes import Change
 from aca_service.monitors.intake import take
-from aca_service.monitors.records import Monitor
+from aca_service.monitors.push_answer import results_of
+from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import Freshness, overall
+from aca_service.monitors.streams import StreamCache
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
 from aca_service.words import counted, iso_time, quote_some
@@ -30,7 +30,7 @@ _WEEK = 7 * 86_400_000
 def pushed_to(backend: Backend, name: str) -> Monitor:
     with backend.db.read() as session:
         monitor = get_or_raise(session, Monitor, name)
-    if monitor.in_use().source != "push":
+    if source_of(monitor.in_use(), backend.settings).is_fetched:
         raise ConflictError(
             f'Monitor {name} polls Prometheus. Only one with source "push" takes points.',
             code="not_a_push_monitor",

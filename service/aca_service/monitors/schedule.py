@@ -1,10 +1,10 @@
-"""When a monitor's fits start."""
+"""When a monitor's fits start, and what came of the last."""
 
 import logging
 from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import ColumnElement, case, delete, literal, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, load_only
 
 from aca_service.backend import Backend
 from aca_service.db.base import UtcDateTime
@@ -13,8 +13,10 @@ from aca_service.errors import BusyError
 from aca_service.jobs import service as jobs
 from aca_service.jobs.records import ACTIVE, Job, Kind, Status
 from aca_service.logs import log
+from aca_service.models.records import Model, ModelName
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.schemas import Definition
+from aca_service.monitors.sources import source_of
 from aca_service.prometheus.schemas import seconds
 from aca_service.settings import Settings
 
@@ -34,7 +36,7 @@ def submit_monitor_fit(session: Session, settings: Settings, monitor: Monitor) -
     interval = timedelta(seconds=seconds(definition.refit_interval))
     pause = min(_FIRST_RETRY, interval) * _RETRY_GROWTH ** min(monitor.fit_failures, 10)
     monitor.retry_at = now + min(pause, _LONGEST_RETRY)
-    monitor.next_refit_at = NEVER if definition.source == "push" else now + interval
+    monitor.next_refit_at = now + interval if source_of(definition, settings).is_fetched else NEVER
     # Counted as a failure until it succeeds.
     monitor.fit_failures += 1
     old = select(Job.id).filter_by(monitor=monitor.name).order_by(Job.created_at.desc())
@@ -86,3 +88,13 @@ def _due(session: Session) -> ColumnElement[bool]:
     failed = newest.with_only_columns(Job.status).scalar_subquery() == Status.FAILED
     next_at = case((failed, Monitor.retry_at), else_=Monitor.next_refit_at)
     return ~own_jobs.where(Job.status.in_(ACTIVE)).exists() & (next_at <= literal(now, UtcDateTime))
+
+
+def current_model(session: Session, monitor: Monitor) -> Model | None:
+    if monitor.active is None or monitor.active.get("by"):
+        return None
+    current = select(ModelName.current_version).filter_by(name=monitor.name).scalar_subquery()
+    brief = load_only(Model.name, Model.version, Model.queries, Model.variables, Model.created_at)
+    return session.scalar(
+        select(Model).filter_by(name=monitor.name, version=current).options(brief)
+    )

@@ -1,11 +1,11 @@
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from aca_service.analysis.parameters import Depth, Parameters
 from aca_service.analysis.streams.parameters import StreamParameters
-from aca_service.analysis.streams.schemas import IncidentView, Labels
+from aca_service.analysis.streams.schemas import IncidentView, Labels, Verdict
 from aca_service.documents import ByLabel, Command, Name, Notices, Share, View
 from aca_service.jobs.schemas import JobView
 from aca_service.prometheus.schemas import STEP_HELP, Duration, Offset, Queries, Span, Time, seconds
@@ -14,6 +14,16 @@ from aca_service.tables import ReadOptions
 
 State = Literal["alerting", "failing", "no_data", "learning", "healthy"]
 Text = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+
+
+def _in_utc(time: datetime) -> datetime:
+    if not 1 < time.year < 9999:
+        raise ValueError("The year is out of range")
+    return time if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+QueryTime = Annotated[datetime, AfterValidator(_in_utc)]
+"""With no zone, it is in UTC."""
 
 
 class Definition(StreamParameters, Parameters):
@@ -148,6 +158,13 @@ class Pushed(BaseModel):
     notices: Notices
     incidents: list[IncidentView] = Field(description="Those that were open at a new point.")
     results: list[PointResult] = Field(description="In the order of the request's rows.")
+
+
+class FeedbackCommand(Command):
+    verdict: Verdict = Field(
+        description="`real` keeps its rows out of training. `false_alarm` closes it, and makes "
+        "that pattern less likely to alert. `new_normal` closes it, and accepts the present level."
+    )
 
 
 class MaintenanceCommand(Command):

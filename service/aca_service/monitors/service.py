@@ -11,7 +11,6 @@ from aca_service.analysis.streams.points import as_datetime
 from aca_service.datasets.service import hold_dataset
 from aca_service.db.base import get_or_raise, new_id, utc_now
 from aca_service.db.connection import upsert
-from aca_service.entities.streams import order
 from aca_service.errors import ConflictError, InvalidRequestError, NotFoundError
 from aca_service.incidents import service as incidents
 from aca_service.jobs import service as jobs
@@ -20,22 +19,19 @@ from aca_service.jobs.schemas import JobView
 from aca_service.models.limits import check_parameters
 from aca_service.models.versions import resolve_id, set_monitored
 from aca_service.monitors import maintenance, storing
-from aca_service.monitors.fetching import window_grid
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.schedule import NEVER, failed_fit, newest_job, submit_monitor_fit
 from aca_service.monitors.schemas import Definition, EntityCounts, MonitorView
+from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import Freshness, entities_of, overall
-from aca_service.prometheus.client import ensure_configured
+from aca_service.monitors.streams import order
 from aca_service.settings import Settings
 
 
 def check_definition(definition: Definition, settings: Settings) -> None:
     """Refuse what would fail on any data."""
     check_parameters(definition, settings)
-    definition.check_stream(list(definition.queries) if definition.queries else None)
-    if definition.source == "prometheus":
-        ensure_configured(settings)
-        definition.check_shape(window_grid(definition, settings).size, settings.max_variables)
+    source_of(definition, settings).check()
 
 
 def hold_timed_dataset(session: Session, dataset_id: str) -> None:
@@ -77,7 +73,7 @@ def redefine(session: Session, settings: Settings, name: str, definition: Defini
     monitor = _lock_and_cancel_fit(session, name)
     monitor.definition = definition.model_dump(include=set(Definition.model_fields))
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
-    if _needs_fit(monitor):
+    if _needs_fit(monitor, settings):
         if definition.dataset_id:
             hold_timed_dataset(session, definition.dataset_id)
         submit_monitor_fit(session, settings, monitor)
@@ -87,19 +83,14 @@ def redefine(session: Session, settings: Settings, name: str, definition: Defini
     return monitor
 
 
-def _needs_fit(monitor: Monitor) -> bool:
-    wanted, in_use = Definition.model_validate(monitor.definition), monitor.in_use()
-    if wanted.source == "prometheus":
-        return True
-    learned = (
-        monitor.active and in_use.has_rows_of(wanted) and in_use.dataset_id == wanted.dataset_id
-    )
-    return bool(wanted.dataset_id) and not learned
+def _needs_fit(monitor: Monitor, settings: Settings) -> bool:
+    wanted = source_of(Definition.model_validate(monitor.definition), settings)
+    return wanted.needs_fit(monitor.in_use() if monitor.active else None)
 
 
 def refit(session: Session, settings: Settings, name: str) -> Job:
     monitor = get_or_raise(session, Monitor, name, lock=True)
-    if not _needs_fit(monitor):
+    if not _needs_fit(monitor, settings):
         raise ConflictError(
             f"Monitor {name} refits itself as points come. To give it another history, PUT its "
             "definition with that `dataset_id`.",
@@ -129,7 +120,7 @@ def activate(
     monitor.active = definition.model_dump(include=set(Definition.model_fields))
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
     monitor.watching_since = monitor.watching_since or utc_now()
-    monitor.next_poll_at = utc_now() if definition.source == "prometheus" else None
+    monitor.next_poll_at = utc_now() if source_of(definition, settings).is_fetched else None
 
 
 def by_name() -> Select[Any]:

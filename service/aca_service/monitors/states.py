@@ -8,45 +8,32 @@ from sqlalchemy.orm import Session, defer
 
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.db.base import utc_now
-from aca_service.entities.records import Entity
-from aca_service.monitors.records import Monitor
+from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import EntityView, State
-from aca_service.prometheus.schemas import seconds
-from aca_service.prometheus.service import offset_seconds
+from aca_service.monitors.sources import source_of
 from aca_service.settings import Settings
 
 WORST_FIRST: tuple[State, ...] = ("alerting", "no_data", "learning", "healthy")
-
-_STALE_STEPS = 3
-_LEAST_STALE = 60_000
-_UNKNOWN_STEP = 300_000
 
 
 class Freshness:
     """Judges a monitor's entities by the clock."""
 
     def __init__(self, monitor: Monitor, settings: Settings) -> None:
-        self.definition = definition = monitor.in_use()
+        self.definition, self._monitor = monitor.in_use(), monitor
+        self.source = source_of(self.definition, settings)
         self.now = as_milliseconds(utc_now())
-        self._polled_until = monitor.polled_until or 0
-        self.is_polled = definition.source == "prometheus"
-        self.is_evaluated = True
-        if self.is_polled:
-            step = definition.step_seconds()
-            offset = offset_seconds(settings, definition.offset_seconds(), step)
-            behind = self.now - 1000 * offset - self._polled_until
-            self.is_evaluated = not monitor.poll_failures and behind <= self._patience(1000 * step)
+        self.is_evaluated = self.source.is_evaluated(monitor, self.now)
 
     def is_heard(self, entity: Entity) -> bool:
         """Its newest point has just come, whatever its date."""
-        if self.is_polled:
-            return self.is_evaluated and entity.last_time >= self._polled_until
-        return self.now - as_milliseconds(entity.seen_at) <= self._patience(entity.step)
+        return self.is_evaluated and self.source.is_heard(self._monitor, entity, self.now)
 
     def is_fresh(self, entity: Entity) -> bool:
         """Every variable has a current value."""
-        current = self.is_polled or self.now - entity.last_time <= self._patience(entity.step)
-        return current and entity.complete and self.is_heard(entity)
+        return (
+            entity.complete and self.is_heard(entity) and self.source.is_current(entity, self.now)
+        )
 
     def state(self, entity: Entity) -> State:
         if entity.incident_id:
@@ -71,11 +58,6 @@ class Freshness:
             variables=entity.variables,
             rows_needed=0 if entity.generation else lacking,
         )
-
-    def _patience(self, step: float | None) -> float:
-        if self.definition.stale_after:
-            return 1000 * seconds(self.definition.stale_after)
-        return max(_STALE_STEPS * (step or _UNKNOWN_STEP), _LEAST_STALE)
 
 
 def overall(counts: Counter[State], error: str | None = None) -> State:

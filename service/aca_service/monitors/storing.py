@@ -9,12 +9,11 @@ from sqlalchemy.orm import Session
 from aca_service.analysis.streams.points import as_milliseconds
 from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.analysis.streams.series import LEAD_STEPS
-from aca_service.entities.changes import Change
-from aca_service.entities.points import add_points, delete_points, kept_from
-from aca_service.entities.records import Entity, Snapshot
-from aca_service.errors import TooLargeError
-from aca_service.incidents import service as incidents
-from aca_service.monitors.records import Monitor
+from aca_service.incidents.service import announce
+from aca_service.monitors import incidents
+from aca_service.monitors.changes import Change
+from aca_service.monitors.points import add_points, delete_points, kept_from
+from aca_service.monitors.records import Entity, Monitor, Snapshot
 from aca_service.monitors.schemas import Definition
 from aca_service.prometheus.schemas import seconds
 from aca_service.settings import Settings
@@ -22,16 +21,6 @@ from aca_service.settings import Settings
 
 def locked_entities(session: Session, name: str) -> Sequence[Entity]:
     return session.scalars(select(Entity).filter_by(monitor=name).with_for_update()).all()
-
-
-def too_many_entities(count: int, settings: Settings) -> TooLargeError:
-    return TooLargeError(
-        f"That makes {count:,} entities, and a monitor may have {settings.max_entities:,} "
-        "(ACA_MAX_ENTITIES). Use fewer labels in `by`, several monitors, or a shorter "
-        "`forget_after`.",
-        code="past_limit",
-        setting="ACA_MAX_ENTITIES",
-    )
 
 
 def mark_seen(entity: Entity, definition: Definition, now: datetime) -> None:
@@ -68,7 +57,7 @@ def store(
             news += changed
         if change.file and not change.replaces_points:
             _prune(session, settings, change)
-    incidents.announce(session, settings, news)
+    announce(session, settings, news)
     return found
 
 
@@ -97,7 +86,7 @@ def _prune(session: Session, settings: Settings, change: Change) -> None:
 def remove(session: Session, settings: Settings, entities: Sequence[Entity]) -> None:
     """Delete locked entities. Their incidents stay, and the open ones are closed."""
     news = [view for each in entities for view in incidents.close_open(session, each, "unwatched")]
-    incidents.announce(session, settings, news)
+    announce(session, settings, news)
     for entity in entities:
         session.delete(entity)
     session.flush()

@@ -4,8 +4,7 @@ from collections import Counter
 from html import escape
 
 from aca_service.analysis.columns import Document
-from aca_service.analysis.streams.replay import Replay
-from aca_service.analysis.streams.wording import replay_headline
+from aca_service.analysis.streams.replay import Replay, replay_headline
 from aca_service.report.finding_html import warnings_html
 from aca_service.report.incident_page import light_page, slimmed
 from aca_service.words import span_text

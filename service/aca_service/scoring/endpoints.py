@@ -9,7 +9,7 @@ from aca_service.analysis.scoring import score
 from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.db.base import get_or_raise
 from aca_service.errors import TooLargeError
-from aca_service.incidents.reading import of_backtest
+from aca_service.incidents.service import of_backtest
 from aca_service.jobs.accepting import accept
 from aca_service.jobs.records import Job, Kind
 from aca_service.jobs.schemas import JobView

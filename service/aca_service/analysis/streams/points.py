@@ -17,6 +17,7 @@ Span = tuple[int, int]
 
 STATUSES = ("judged", "learning", "late", "maintenance", "refused")
 JUDGED, LEARNING, LATE, MAINTENANCE, REFUSED = range(len(STATUSES))
+FOREVER = 2**62
 NO_INCIDENT = np.iinfo(np.int64).min
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

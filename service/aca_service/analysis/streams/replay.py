@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from aca_engine import Incident, StreamingACA
+from aca_service.analysis.columns import Document
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import Neighbours, entity_id, incident_id, incident_view
 from aca_service.analysis.streams.judging import (
     begin_with_first_rows,
     begin_with_history,
-    concerns_of,
     judge,
-    timed_entities,
 )
 from aca_service.analysis.streams.parameters import StreamParameters
+from aca_service.analysis.streams.past import Past
 from aca_service.analysis.streams.schemas import (
     IncidentDetail,
     IncidentView,
@@ -35,7 +35,7 @@ from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
 from aca_service.tables.entities import Entity
-from aca_service.words import counted
+from aca_service.words import counted, span_text
 
 Progress = Callable[[float], None]
 
@@ -53,32 +53,15 @@ class Replay:
 
 
 def replay(
-    table: Table,
+    past: Past,
     parameters: StreamParameters,
-    by: Sequence[str] = (),
-    history: Table | None = None,
-    name: str | None = None,
-    progress: Progress | None = None,
-) -> Replay:
-    """An entity learns from its rows in `history`, or else from its first rows."""
-    entities = timed_entities(table, by)
-    parameters.check_stream(p.variables_of(entities) or None)
-    histories = [] if history is None else timed_entities(history, by)
-    notices = concerns_of(table, by)
-    return replay_entities(entities, histories, parameters, notices, name, None, progress)
-
-
-def replay_entities(
-    entities: Sequence[Entity],
-    histories: Sequence[Entity],
-    parameters: StreamParameters,
-    notices: Sequence[Notice] = (),
     name: str | None = None,
     backtest_id: str | None = None,
     progress: Progress | None = None,
 ) -> Replay:
+    entities = past.entities
     scope, report = backtest_id or name or "", progress or (lambda _: None)
-    history_of = {entity_id(scope, labels): rows for labels, rows in histories}
+    history_of = {entity_id(scope, labels): rows for labels, rows in past.histories}
     found: list[tuple[IncidentView, Series]] = []
     replayed: list[ReplayedEntity] = []
     series: dict[str, Series] = {}
@@ -103,7 +86,7 @@ def replay_entities(
     neighbours = Neighbours([view for view, _ in found])
     found.sort(key=lambda pair: (pair[0].start, sorted(pair[0].labels.items())))
     incidents = [IncidentDetail(**dict(neighbours.around(view)), series=s) for view, s in found]
-    return Replay(_summary(entities, replayed, parameters, notices), incidents, series)
+    return Replay(_summary(entities, replayed, parameters, past.notices), incidents, series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,3 +182,16 @@ def _summary(
         warnings=messages(notices),
         notices=notices,
     )
+
+
+def replay_headline(replay: Document) -> tuple[str, str]:
+    """The count of incidents, and what was learned from and judged."""
+    entities = replay["entities"]
+    count = counted(replay["n_incidents"], "incident") if replay["n_incidents"] else "No incidents"
+    if entities[0]["labels"]:
+        count += f" among {counted(len(entities), 'entity', 'entities')}"
+    judged = [each["judged_from"] for each in entities if each["judged_from"]]
+    if not judged:
+        return f"{count}.", "No row was judged."
+    span, start = span_text(min(judged), replay["end"]), span_text(replay["start"])
+    return f"{count}.", f"Judged from {span}, after learning from {start} on."

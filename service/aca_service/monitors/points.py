@@ -6,12 +6,11 @@ import numpy as np
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
-from aca_service.analysis.streams.points import Points, Span, in_order, point_type
+from aca_service.analysis.streams.points import FOREVER, Points, Span, in_order, point_type
 from aca_service.analysis.streams.series import LEAD_STEPS
-from aca_service.entities.records import Entity, PointChunk
+from aca_service.monitors.records import Entity, PointChunk
 from aca_service.settings import Settings
 
-FOREVER = 2**62
 _CHUNK_BYTES = 256 * 1024
 _DAY = 86_400_000
 _INSERT = insert(PointChunk)

@@ -1,13 +1,16 @@
-"""How much of a replayed table is only learned from."""
+"""The rows that a replay takes, and how much of them is only learned from."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Literal, Self
 
 import numpy as np
 
 from aca_engine import MIN_STREAM_ROWS
 from aca_service.analysis.streams import points as p
+from aca_service.analysis.streams.judging import concerns_of, timed_entities
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, notice
 from aca_service.tables import Table
@@ -25,8 +28,36 @@ _USUAL_FEWEST_ROWS = 200
 
 
 @dataclass(frozen=True)
-class History:
-    """The first part of each entity's rows."""
+class Past:
+    """Whatever is replayed, from a file, a dataset, stored points or queries, becomes this."""
+
+    entities: Sequence[Entity]
+    histories: Sequence[Entity] = ()
+    """An entity that has none learns from its first rows."""
+    notices: Sequence[Notice] = ()
+
+    @classmethod
+    def of(cls, table: Table, by: Sequence[str]) -> Self:
+        return cls(timed_entities(table, by), notices=concerns_of(table, by))
+
+    def between(self, start: datetime | None, end: datetime | None) -> Self:
+        """The rows before `start` become the histories, unless there are some."""
+        first = p.as_milliseconds(start) if start else -p.FOREVER
+        stop = p.as_milliseconds(end) + 1 if end else p.FOREVER
+        histories = self.histories or self._within(-p.FOREVER, first)
+        return replace(self, entities=self._within(first, stop), histories=histories)
+
+    def _within(self, *span: int) -> list[Entity]:
+        cut = [
+            (labels, rows.take(slice(*np.searchsorted(p.times_of(rows), span))))
+            for labels, rows in self.entities
+        ]
+        return [(labels, rows) for labels, rows in cut if len(rows)]
+
+
+@dataclass(frozen=True)
+class FirstPart:
+    """How many of each entity's rows `aca replay` takes as its history."""
 
     kind: Literal["usual", "milliseconds", "rows", "share"] = "usual"
     size: float = 0
@@ -49,8 +80,8 @@ class History:
             "2000, or a share under the whole such as 25%."
         )
 
-    def split(self, entities: list[Entity]) -> tuple[list[Entity], list[Entity], list[Notice]]:
-        """The entities that have rows left to judge, their histories, and a word on the others."""
+    def split(self, entities: Sequence[Entity]) -> Past:
+        """Entities that have no row left to judge are left out, with a notice."""
         entities = [(labels, p.with_values(rows)) for labels, rows in entities]
         entities = [entity for entity in entities if len(entity[1])]
         longest = max((len(rows) for _, rows in entities), default=0)
@@ -74,7 +105,8 @@ class History:
             raise _refusal("covers every row, and leaves none to replay. Make it shorter.")
         short = len(entities) - len(kept)
         message = f"Left out {counted(short, 'entity', 'entities')} with no row after the history."
-        return kept, histories, [notice("still_learning", message, n_entities=short)] * bool(short)
+        notices = [notice("still_learning", message, n_entities=short)] if short else []
+        return Past(kept, histories, notices)
 
     def _rows_of(self, rows: Table) -> int:
         elapsed = p.times_of(rows) - p.times_of(rows)[0]

@@ -14,9 +14,9 @@ from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import Points, Span
 from aca_service.analysis.streams.series import components_of
 from aca_service.db.base import new_id
-from aca_service.entities.points import kept_from, read_points
-from aca_service.entities.records import Entity
-from aca_service.entities.streams import Held, StreamCache
+from aca_service.monitors.points import kept_from, read_points
+from aca_service.monitors.records import Entity
+from aca_service.monitors.streams import Held, StreamCache
 from aca_service.settings import Settings
 from aca_service.tables import Table
 

@@ -18,8 +18,8 @@ from sqlalchemy.orm import Session
 from aca_engine import ACAError, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.db.base import new_id
-from aca_service.entities.points import read_points
-from aca_service.entities.records import Entity, Snapshot
+from aca_service.monitors.points import read_points
+from aca_service.monitors.records import Entity, Snapshot
 
 Call = Literal["feedback", "ignore", "unignore", "set_params"]
 

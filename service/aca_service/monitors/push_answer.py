@@ -5,8 +5,8 @@ import numpy as np
 from aca_service.analysis.columns import Document
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import incident_id
-from aca_service.entities.changes import Change
-from aca_service.entities.records import Entity
+from aca_service.monitors.changes import Change
+from aca_service.monitors.records import Entity
 from aca_service.tables import Table
 from aca_service.words import iso_time
 

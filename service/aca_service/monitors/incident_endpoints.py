@@ -1,3 +1,5 @@
+"""The routes for incidents."""
+
 from typing import Annotated, Literal
 
 from fastapi import Query
@@ -6,8 +8,9 @@ from pydantic import BeforeValidator
 
 from aca_service.analysis.streams.schemas import IncidentDetail, IncidentView
 from aca_service.documents import Name
-from aca_service.incidents import reading, service
-from aca_service.incidents.schemas import FeedbackCommand, QueryTime
+from aca_service.incidents.service import matching
+from aca_service.monitors import incidents
+from aca_service.monitors.schemas import FeedbackCommand, QueryTime
 from aca_service.report.incident_page import policy, render_incident
 from aca_service.roles import Role, allow
 from aca_service.web.paging import Page, Paging, page_of
@@ -32,9 +35,7 @@ def list_incidents(
     until: Annotated[QueryTime | None, Query(description="Begun by then."), _OR_EMPTY] = None,
 ) -> Page[IncidentView]:
     """The incidents of monitors, newest first."""
-    found = reading.matching(
-        monitor=monitor, entity_id=entity_id, state=state, since=since, until=until
-    )
+    found = matching(monitor=monitor, entity_id=entity_id, state=state, since=since, until=until)
     with api.db.read() as session:
         return page_of(session, found, paging, IncidentView.model_validate)
 
@@ -44,7 +45,7 @@ def list_incidents(
 def get_incident(api: Api, incident_id: str) -> IncidentDetail:
     """An incident with its series, the earlier ones like it, and those at the same time."""
     with api.db.read(repeatable=True) as session:
-        return reading.detail(session, incident_id)
+        return incidents.detail(session, incident_id)
 
 
 @router.get("/{incident_id}/report", response_class=HTMLResponse)
@@ -60,4 +61,4 @@ def get_incident_report(api: Api, incident_id: str) -> HTMLResponse:
 def give_feedback(api: Api, incident_id: str, command: FeedbackCommand) -> IncidentView:
     """Tell the monitor what the incident was. It acts on that from the next point."""
     with api.db.write() as session:
-        return service.give_feedback(session, api.settings, incident_id, command.verdict)
+        return incidents.give_feedback(session, api.settings, incident_id, command.verdict)

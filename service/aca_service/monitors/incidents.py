@@ -1,0 +1,149 @@
+"""An entity's incidents: storing and closing them, feedback, and looking back."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from sqlalchemy.orm import Session
+
+from aca_engine import Incident as StreamIncident
+from aca_service.analysis.streams.incidents import incident_id, incident_view
+from aca_service.analysis.streams.points import as_datetime, as_milliseconds
+from aca_service.analysis.streams.replay import replay
+from aca_service.analysis.streams.schemas import (
+    Ending,
+    IncidentDetail,
+    IncidentView,
+    Series,
+    Verdict,
+)
+from aca_service.analysis.streams.series import incident_series, span_around
+from aca_service.backend import Backend
+from aca_service.db.base import get_or_raise
+from aca_service.errors import ConflictError, InvalidRequestError
+from aca_service.incidents.records import Incident
+from aca_service.incidents.service import (
+    announce,
+    fill,
+    matching,
+    neighbours_of,
+    packed,
+    unpacked,
+    views,
+)
+from aca_service.models.records import Model
+from aca_service.monitors.points import read_points
+from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.schedule import current_model
+from aca_service.monitors.sources import source_of
+from aca_service.monitors.streams import order
+from aca_service.prometheus.schemas import Span
+from aca_service.settings import Settings
+
+
+def record(
+    session: Session, entity: Entity, found: Sequence[StreamIncident]
+) -> tuple[list[IncidentView], list[IncidentView]]:
+    """Store what a locked entity's stream found, after its points. Gives all, and the news."""
+    ids = [incident_id(str(entity.generation), as_milliseconds(each.start)) for each in found]
+    # Another processor may round otherwise, and so replay the points to another state.
+    news = [] if entity.incident_id in ids else close_open(session, entity, "recovered")
+    stored = []
+    for own_id, each in zip(ids, found, strict=True):
+        incident = session.get(Incident, own_id) or Incident()
+        if incident.end is not None:
+            continue
+        said = incident.explanation
+        view = incident_view(
+            each,
+            entity.units,
+            id=own_id,
+            monitor=entity.monitor,
+            entity_id=entity.id,
+            labels=entity.labels,
+        )
+        view.verdict = incident.verdict  # type: ignore[assignment]
+        if view.end:
+            incident.series = packed(_series_from_points(session, entity, view))
+        session.add(fill(incident, view))
+        entity.incident_id = None if view.end else own_id
+        stored.append(view)
+        if view.end or view.explanation != said:
+            news.append(view)
+    return stored, news
+
+
+def close_open(session: Session, entity: Entity, ending: Ending) -> list[IncidentView]:
+    """Close a locked entity's incident, if it has one, just after its newest point."""
+    if entity.incident_id is None:
+        return []
+    incident = session.get_one(Incident, entity.incident_id)
+    incident.end, incident.ending = as_datetime(entity.last_time + 1), ending
+    view = IncidentView.model_validate(incident)
+    incident.series, entity.incident_id = packed(_series_from_points(session, entity, view)), None
+    return [view]
+
+
+def give_feedback(
+    session: Session, settings: Settings, own_id: str, verdict: Verdict
+) -> IncidentView:
+    incident = get_or_raise(session, Incident, own_id)
+    if incident.backtest_id:
+        raise ConflictError(
+            f"Incident {own_id} is from a backtest, so there is no monitor to tell.",
+            code="backtest_incident",
+        )
+    # The entity before the incident, as when points are stored.
+    entity = session.get(Entity, incident.entity_id, with_for_update=True)
+    incident = get_or_raise(session, Incident, own_id, lock=True)
+    start, repeated = as_milliseconds(incident.start), incident.verdict == verdict
+    incident.verdict = verdict
+    if entity and not repeated and _is_of_stream(incident, entity):
+        order(entity, "feedback", start, verdict)
+        if verdict != "real" and entity.incident_id == own_id:
+            announce(session, settings, close_open(session, entity, verdict))
+    return IncidentView.model_validate(incident)
+
+
+def _series_from_points(session: Session, entity: Entity, incident: IncidentView) -> Series:
+    points = read_points(session, entity, span_around(incident, entity.step or 0, entity.last_time))
+    return incident_series(incident, points, entity)
+
+
+def _is_of_stream(incident: Incident, entity: Entity) -> bool:
+    """Whether the entity's present stream raised it."""
+    return incident.id == incident_id(str(entity.generation), as_milliseconds(incident.start))
+
+
+def detail(session: Session, own_id: str) -> IncidentDetail:
+    incident = get_or_raise(session, Incident, own_id)
+    view = IncidentView.model_validate(incident)
+    drawn = [unpacked(incident.series)] if incident.series else []
+    entity = session.get(Entity, view.entity_id)
+    # While its points are kept, they also show what came after it closed.
+    if entity and _is_of_stream(incident, entity):
+        drawn.append(_series_from_points(session, entity, view))
+    series = max(drawn, key=lambda each: each.n_points)
+    return IncidentDetail(**dict(neighbours_of(session, [view]).around(view)), series=series)
+
+
+def look_back(backend: Backend, name: str, span: Span) -> tuple[list[IncidentView], Model | None]:
+    """The span's incidents in order of time, and the model that can score its rows.
+
+    They are the stored ones, and for any time before the monitor watched, those of a replay.
+    """
+    start, end = span.bounds()
+    with backend.db.read() as session:
+        monitor = get_or_raise(session, Monitor, name)
+        model = current_model(session, monitor)
+        stored = views(session, matching(monitor=name, since=start, until=end))[::-1]
+    definition, replayed = monitor.in_use(), []
+    began = min([monitor.watching_since or end, *(each.start for each in stored)])
+    if start < began:
+        # With no rows to replay, there are still the stored incidents to give.
+        with suppress(InvalidRequestError):
+            past = source_of(definition, backend.settings).past(start, span.end)
+            found = replay(past, definition, name)
+            replayed = [
+                IncidentView(**dict(each)) for each in found.incidents if each.start < began
+            ]
+    return replayed + stored, model if model and model.queries else None

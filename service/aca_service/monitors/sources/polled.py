@@ -1,0 +1,151 @@
+"""A definition's queries to Prometheus, as a table for each entity."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from aca_service.analysis.streams.past import Past
+from aca_service.analysis.streams.points import times_of
+from aca_service.analysis.streams.schemas import Labels
+from aca_service.errors import InvalidRequestError, TooLargeError, UpstreamError
+from aca_service.jobs.attempt import Attempt
+from aca_service.monitors.limits import check_entities
+from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.schemas import Definition
+from aca_service.monitors.sources.base import History, Source
+from aca_service.prometheus.client import Grid, ensure_configured
+from aca_service.prometheus.entities import Entities, Followed, Key
+from aca_service.prometheus.schemas import Span
+from aca_service.prometheus.service import fetch_entities, grid_of, offset_seconds
+from aca_service.tables import Table
+
+_CHECKED_STEPS = 20
+_CHECK_SECONDS = 10
+# An entity that has been silent for this many steps is gone, and gets no model.
+_RECENT_STEPS = 10
+
+
+class Polled(Source):
+    is_fetched = True
+
+    def check(self) -> None:
+        super().check()
+        ensure_configured(self.settings)
+        self.definition.check_shape(self._window().size, self.settings.max_variables)
+
+    def try_out(self, *, need_data: bool) -> None:
+        """If Prometheus can't be asked, the fit will say so."""
+        window = self._window()
+        size = min(_CHECKED_STEPS, window.size)
+        latest = Grid(window.end - (size - 1) * window.step, window.step, size)
+        timeout = min(_CHECK_SECONDS, self.settings.prometheus_timeout_seconds)
+        with suppress(UpstreamError):
+            fetched = self.fetch(latest, timeout)
+            check_entities(len(fetched.keys), self.settings)
+            if need_data:
+                try:
+                    fetched.require_data()
+                except InvalidRequestError:
+                    # A query that is silent now may have data earlier in the window.
+                    with suppress(TooLargeError):
+                        self.fetch(window, timeout).require_data()
+
+    def needs_fit(self, active: Definition | None) -> bool:
+        return True
+
+    def history(self, attempt: Attempt) -> History:
+        grid, by = self._window(), self.definition.by
+        timeout = self.settings.job_timeout_seconds if by else None
+        fetched = self.fetch(grid, timeout, lambda: attempt.report(0))
+        fetched.require_data()
+        if not by:
+            table = fetched.training_table(())
+            return History([({}, table, fetched.followed(()))], table.concerns, end=grid.end)
+        entities = [
+            (self.labels_of(key), rows, fetched.followed(key))
+            for key in fetched.keys
+            if (rows := table_if_any(fetched, key))
+            and times_of(rows)[-1] >= grid.end - _RECENT_STEPS * grid.step
+        ]
+        return History(entities, fetched.notices, end=grid.end)
+
+    def past(
+        self,
+        start: datetime | None,
+        end: datetime | None,
+        timeout: float | None = None,
+        on_answer: Callable[[], None] = lambda: None,
+    ) -> Past:
+        """With no start, the window itself, and no history."""
+        definition = self.definition
+        window = None if start else definition.window
+        span = Span(start=start, end=end, window=window, step=definition.step_seconds())
+        grid = grid_of(span, self.settings, definition.offset_seconds())
+        fetched = self.fetch(grid, timeout, on_answer)
+        fetched.require_data()
+        check_entities(len(fetched.keys), self.settings)
+        before = None
+        if start:
+            size = self._window().size
+            before = self.fetch(
+                Grid(grid.start - size * grid.step, grid.step, size), timeout, on_answer
+            )
+
+        entities, histories = [], []
+        for key in fetched.keys:
+            labels = self.labels_of(key)
+            if before and (history := table_if_any(before, key)):
+                histories.append((labels, history))
+                rows = rows_of(fetched, key, history.variables, before.followed(key))
+            elif table := table_if_any(fetched, key):
+                rows = rows_of(fetched, key, table.variables, None)
+            else:
+                continue
+            if len(rows):
+                entities.append((labels, rows))
+        return Past(entities, histories, fetched.notices)
+
+    def is_evaluated(self, monitor: Monitor, now: int) -> bool:
+        behind = now - 1000 * self.offset() - (monitor.polled_until or 0)
+        patience = self._patience(1000 * self.definition.step_seconds())
+        return not monitor.poll_failures and behind <= patience
+
+    def is_heard(self, monitor: Monitor, entity: Entity, now: int) -> bool:
+        return entity.last_time >= (monitor.polled_until or 0)
+
+    def offset(self) -> float:
+        """The seconds that samples may take to arrive."""
+        definition = self.definition
+        return offset_seconds(self.settings, definition.offset_seconds(), definition.step_seconds())
+
+    def fetch(
+        self, grid: Grid, timeout: float | None = None, on_answer: Callable[[], None] = lambda: None
+    ) -> Entities:
+        queries, by = self.definition.queries or {}, self.definition.by
+        return fetch_entities(
+            self.settings, queries, by, grid, timeout=timeout, on_answer=on_answer
+        )
+
+    def labels_of(self, key: Key) -> Labels:
+        return dict(zip(self.definition.by, key, strict=True))
+
+    def _window(self) -> Grid:
+        definition = self.definition
+        return grid_of(definition.training_span(), self.settings, definition.offset_seconds())
+
+
+def table_if_any(fetched: Entities, key: Key) -> Table | None:
+    with suppress(InvalidRequestError):
+        return fetched.training_table(key)
+    return None
+
+
+def rows_of(
+    fetched: Entities, key: Key, variables: Sequence[str], followed: Followed | None
+) -> Table:
+    """The steps at which any of these variables has a value."""
+    values = fetched.values(key, variables, followed)
+    kept = np.flatnonzero(~np.isnan(values).all(axis=1))
+    return Table(list(variables), values[kept], kept, times=fetched.grid.times()[kept])
