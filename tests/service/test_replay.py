@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -115,3 +116,59 @@ def test_a_table_that_cannot_be_replayed_says_why(replay, table):
     assert "--time-column" in replay(table.drop(columns="time"), code=4)
     assert "more than 50 rows" in replay(table.head(30), code=4)
     assert "'rack'" in replay(table, "--by", "rack", code=4)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "rise", "resets", "minutes"),
+    [
+        ("pg_database_size_bytes", 1.5e11, 7e6, (), 5),
+        ("journal", 12.5, 0.003, (), 15),
+        ("http_requests_total", 0, 900, (300, 1000), 10),
+    ],
+)
+def test_a_column_that_only_rises_pages_when_it_rises_faster(
+    replay, name, first, rise, resets, minutes
+):
+    rng, per_day = np.random.default_rng(minutes), 1440 // minutes
+    times = pd.date_range("2026-01-05", periods=12 * per_day, freq=f"{minutes}min")
+    steps, onset = rise * rng.uniform(0.5, 1.5, len(times)), int(10.4 * per_day)
+    steps[onset : onset + per_day // 4] *= 30
+    grown = first + steps.cumsum()
+    for row in resets:
+        grown[row:] -= grown[row - 1]
+    table = pd.DataFrame({"time": times, "cpu": rng.uniform(38, 42, len(times)), name: grown})
+
+    found = replay(table, "--history", "5d", "--false-alerts-per-week", "0.01", "--json")
+
+    (incident,) = found["incidents"]
+    assert incident["start"] == f"{times[onset].isoformat()}Z"
+    assert incident["variables"][0]["variable"] == f"rate({name})"
+    assert [(each["code"], each["fields"]) for each in found["notices"]] == [
+        ("rates_modelled", {"columns": [name]})
+    ]
+
+
+@pytest.mark.parametrize(
+    ("zone", "first", "spelling", "arguments", "offsets"),
+    [
+        ("Europe/Paris", "2026-03-25", "%FT%T%z", [], ["+01:00", "+02:00"]),
+        ("America/New_York", "2026-10-24", "%d %b %Y %T %Z", [], ["-05:00", "-04:00"]),
+        ("Europe/London", "2026-03-25", "%F %T%z", ["--id-column", "host"], ["+00:00", "+01:00"]),
+        ("CET", "2026-03-25", "%F %T", ["--assume-timezone", "CET"], ["+01:00", "+02:00"]),
+        ("Europe/Paris", "2026-03-25", "%FT%T%z", ["--timezone", "Europe/Paris"], None),
+        ("Europe/Paris", "2026-03-25", "%FT%T%z", ["--timezone", "UTC"], None),
+        ("Europe/Paris", "2026-05-25", "%FT%T%z", [], None),
+    ],
+)
+def test_a_change_of_the_clock_asks_for_a_timezone(
+    replay, zone, first, spelling, arguments, offsets
+):
+    times = pd.date_range(first, periods=200, freq="h", tz=zone).strftime(spelling)
+    cpu = np.random.default_rng(0).normal(40, 2, len(times))
+    table = pd.DataFrame({"time": times, "host": "a", "cpu": cpu}).sample(frac=1, random_state=0)
+
+    found = replay(table, *arguments, "--json")
+
+    told = [each for each in found["notices"] if "--timezone" in each["message"]]
+    assert [each["fields"]["offsets"] for each in told] == ([offsets] if offsets else [])
+    assert ("--timezone" in replay(table, *arguments)) == bool(offsets)

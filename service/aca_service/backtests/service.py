@@ -27,6 +27,7 @@ from aca_service.monitors.service import check_definition, hold_timed_dataset
 from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import entities_of
 from aca_service.settings import Settings
+from aca_service.tables import for_watching
 
 
 def submit_backtest(session: Session, settings: Settings, command: BacktestCommand) -> Job:
@@ -69,9 +70,9 @@ def _past(attempt: Attempt, command: BacktestCommand) -> Past:
         if command.points_of:
             past = _stored_points(session, command.points_of)
         else:
-            past = Past.of(load_table(session, str(command.dataset_id)), command.by)
+            past = Past.of(for_watching(load_table(session, str(command.dataset_id))), command.by)
         if command.history_dataset_id:
-            history = load_table(session, command.history_dataset_id)
+            history = for_watching(load_table(session, command.history_dataset_id))
             past = replace(past, histories=timed_entities(history, command.by))
     check_entities(len(past.entities), settings)
     command.check_stream(p.variables_of(past.entities) or None)

@@ -1,6 +1,6 @@
 """The work behind `aca explain`. Slow to import, so that command loads it only when it runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -40,9 +40,14 @@ def working_locally(progress: ProgressLine) -> Iterator[None]:
         raise refusal(str(error), error.code, error.fields) from None
 
 
-def read_locally(body: bytes, options: ReadOptions, progress: ProgressLine) -> Table:
+def read_locally(
+    body: bytes,
+    options: ReadOptions,
+    progress: ProgressLine,
+    prepare: Callable[[Table], Table] = lambda table: table,
+) -> Table:
     progress.update("Reading")
-    table = read_table(body, options=options, limits=_LIMITS)
+    table = prepare(read_table(body, options=options, limits=_LIMITS))
     progress.warn(map(naming_flags, messages(table.concerns)))
     return table
 

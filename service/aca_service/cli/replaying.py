@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from aca_service.analysis.streams.judging import timed_entities
@@ -12,8 +13,9 @@ from aca_service.analysis.streams.replay import Replay, replay
 from aca_service.cli import flags
 from aca_service.cli.analysis import read_locally, working_locally
 from aca_service.cli.terminal import ProgressLine
-from aca_service.notices import messages, notice
-from aca_service.tables import ReadOptions, Table
+from aca_service.cli.wording import naming_flags
+from aca_service.notices import Notice, messages, notice
+from aca_service.tables import ReadOptions, Table, for_watching
 
 # Over this share of rows that repeat a time, the table surely mixes several entities.
 _MOSTLY_REPEATS = 0.25
@@ -27,7 +29,8 @@ def replayed(
         parameters = StreamParameters(**flags.given(flags.STREAMING, options))
         parameters.check_stream()
         reading = ReadOptions(**flags.given(flags.READING, options))
-        table = read_locally(body, reading, progress)
+        watched = partial(for_watching, has_timezone="timezone" in parameters.model_fields_set)
+        table = read_locally(body, reading, progress, watched)
         entities = timed_entities(table, _columns(reading.by or [], table))
         parameters.check_stream(variables_of(entities))
         n_lost = len(table) - sum(len(rows) for _, rows in entities)
@@ -41,8 +44,12 @@ def replayed(
             )
             notices.append(notice("repeated_times", message, n_rows=n_lost))
         progress.warn(messages(notices))
-        past = replace(past, notices=[*table.concerns, *notices])
+        past = replace(past, notices=[*map(_with_flags, table.concerns), *notices])
         return replay(past, parameters, progress=lambda done: progress.update("Replaying", done))
+
+
+def _with_flags(told: Notice) -> Notice:
+    return replace(told, message=naming_flags(told.message))
 
 
 def _columns(given: list[str], table: Table) -> list[str]:

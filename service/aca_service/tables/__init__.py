@@ -8,6 +8,7 @@ from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.reader import is_packed, read_quickly, read_table
 from aca_service.tables.table import SetAside, Table
+from aca_service.tables.watching import for_watching
 
 __all__ = [
     "ReadOptions",
@@ -17,6 +18,7 @@ __all__ = [
     "TableLimits",
     "TableTooLargeError",
     "fold",
+    "for_watching",
     "is_packed",
     "read_quickly",
     "read_table",

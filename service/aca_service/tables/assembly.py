@@ -21,7 +21,7 @@ from aca_service.tables.quantities import reconcile_units
 from aca_service.tables.remarks import entity_columns, mixed_entities_notice, set_aside_notices
 from aca_service.tables.selection import Selection, select_columns
 from aca_service.tables.table import SetAside, Table
-from aca_service.tables.timing import read_times, with_clock
+from aca_service.tables.timing import offsets_of, read_times, with_clock
 from aca_service.tables.units import is_gauge
 from aca_service.tables.vocabulary import names_counter
 from aca_service.words import quote_some
@@ -43,10 +43,12 @@ def assemble_table(
 
     time_column = selection.time_column and with_clock(selection.time_column, selection.clock)
     id_column = time_column if selection.id_column is selection.time_column else selection.id_column
-    times = None
+    times, offsets = None, []
     if time_column:
         times, doubts = read_times(time_column, options)
         notices += doubts
+        if expected is None:
+            offsets = offsets_of(time_column.cells, times, options.assume_timezone)
 
     numbers = {name: column.values for name, column in selection.variables.items()}
     spare: Numbers = {}
@@ -84,6 +86,7 @@ def assemble_table(
         spare={name: column[positions] for name, column in spare.items()},
         units={name: units[name] for name in variables if units.get(name)},
         reading=options.lasting(),
+        offsets=offsets,
     )
 
 

@@ -88,14 +88,11 @@ def split_clock(cell: str) -> tuple[str, int]:
     clock = _find_clock(cell)
     if clock is None:
         return cell, 0
-    hour, zone = int(clock["hour"]), ZONE_HOURS.get(clock["zone"] or "utc")
-    if zone is None or hour > (12 if clock["half"] else 24):
+    hour, offset = int(clock["hour"]), _offset(clock)
+    if offset is None or hour > (12 if clock["half"] else 24):
         return "", 0
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"] == "p" else 0)
-    offset = zone * 60
-    if clock["sign"]:
-        offset = int(clock["sign"] + "1") * (int(clock["hours"]) * 60 + int(clock["minutes"] or 0))
     seconds = (hour * 60 + int(clock["minute"]) - offset) * 60 + int(clock["second"] or 0)
     milliseconds = seconds * 1000 + int((clock["fraction"] or "").ljust(3, "0")[:3])
     day = cell[: clock.start()].rstrip(", ") + (clock["year"] or "")
@@ -108,6 +105,23 @@ def _find_clock(cell: str) -> re.Match[str] | None:
     if ":" not in cell[:-3]:
         cell = _DOTTED_CLOCK.sub(lambda found: re.sub("[.-]", ":", found[0]), cell)
     return _CLOCK.search(cell)
+
+
+def _offset(clock: re.Match[str]) -> int | None:
+    if (hours := ZONE_HOURS.get(clock["zone"] or "utc")) is None:
+        return None
+    if clock["sign"]:
+        return int(clock["sign"] + "1") * (int(clock["hours"]) * 60 + int(clock["minutes"] or 0))
+    return hours * 60
+
+
+def written_offset(cell: str) -> int | None:
+    """The minutes by which the zone that a cell states is ahead of UTC."""
+    if iso_milliseconds(cell) is not None:
+        offset = datetime.fromisoformat(cell).utcoffset()
+        return None if offset is None else offset // timedelta(minutes=1)
+    clock = _find_clock(cell.strip().lower()[:_LONGEST_SPELLING])
+    return _offset(clock) if clock and (clock["zone"] or clock["sign"]) else None
 
 
 def has_zone(cell: str) -> bool:

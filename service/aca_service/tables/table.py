@@ -61,6 +61,8 @@ class Table:
     """Of the variables that have one."""
     reading: dict[str, Any] = field(default_factory=dict)
     """The options with which to read later rows from the same source."""
+    offsets: list[str] = field(default_factory=list)
+    """From UTC, of the clock that the times were written by. Not stored."""
 
     def __len__(self) -> int:
         return len(self.values)

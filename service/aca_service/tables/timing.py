@@ -3,18 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from aca_service.notices import Notice
 from aca_service.tables.columns import Column
-from aca_service.tables.dates import has_zone, looks_like_time
+from aca_service.tables.dates import has_zone, looks_like_time, written_offset
 from aca_service.tables.errors import TableError
-from aca_service.tables.grid import text_cells
+from aca_service.tables.grid import Cells, as_strings, text_cells
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.table import Table
 from aca_service.tables.times import times_from_numbers, times_from_text
-from aca_service.tables.zones import to_utc, zone_in_name
+from aca_service.tables.zones import spelled_offset, to_utc, zone_in_name
 from aca_service.words import quote
+
+_ROWS_FOR_OFFSETS = 32
 
 
 def clock_beside(date: Column | None, columns: list[Column]) -> Column | None:
@@ -50,6 +54,19 @@ def read_times(column: Column, options: ReadOptions) -> tuple[NDArray[np.datetim
     if column.holds_dates:
         return times_from_text(column.name, column.text, options.date_order, zone)
     return times_from_numbers(column.name, column.values, zone), []
+
+
+def offsets_of(cells: Cells, times: NDArray[np.datetime64], zone: str | None) -> list[str]:
+    """Those that the cells state, or else the zone's. One lasts for months, so few rows tell."""
+    if not len(rows := np.flatnonzero(~np.isnat(times))):
+        return []
+    ends = rows[[times[rows].argmin(), times[rows].argmax()]]
+    rows = np.append(ends, rows[:: 1 + len(rows) // _ROWS_FOR_OFFSETS])
+    found = [each for each in map(written_offset, as_strings(cells.take(rows))) if each is not None]
+    if zone and not found:
+        local = np.asarray(pc.local_timestamp(pa.array(times[rows], pa.timestamp("ms", zone))))
+        found = ((local - times[rows]) // np.timedelta64(1, "m")).tolist()
+    return [spelled_offset(minutes) for minutes in sorted(set(found))]
 
 
 def in_model_zone(table: Table, zone: str | None) -> Table:

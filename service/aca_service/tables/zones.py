@@ -38,6 +38,10 @@ def zone_in_name(name: str) -> str | None:
     else:
         offset = _OFFSET_IN_NAME.search(name)
         return checked_zone(offset[0]) if offset else None
+    return spelled_offset(minutes)
+
+
+def spelled_offset(minutes: int) -> str:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
