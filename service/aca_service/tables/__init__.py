@@ -1,5 +1,6 @@
 """One reader for tables as people save them: bytes in, named numeric columns out."""
 
+from aca_service.tables.batches import Watched
 from aca_service.tables.entities import split_entities
 from aca_service.tables.errors import TableError, TableTooLargeError
 from aca_service.tables.limits import TableLimits
@@ -17,6 +18,7 @@ __all__ = [
     "TableError",
     "TableLimits",
     "TableTooLargeError",
+    "Watched",
     "fold",
     "for_watching",
     "is_packed",

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from aca_service.notices import Notice, notice
 from aca_service.tables import measurements
+from aca_service.tables.batches import Watched
 from aca_service.tables.columns import Column
 from aca_service.tables.counters import Succession, rate_name
 from aca_service.tables.decimals import settle_decimal_marks
@@ -37,8 +38,11 @@ def assemble_table(
     usual_id: str | None,
 ) -> Table:
     selection = select_columns(grid, options, expected, usual_id)
-    limits.check_variables(len(selection.variables))
-    notices = grid.notices + set_aside_notices(selection, expected) + selection.notices
+    is_batch = isinstance(expected, Watched)
+    # Columns that a sender has added must not stop those that are watched.
+    if not is_batch or selection.variables.keys().isdisjoint(expected or ()):
+        limits.check_variables(len(selection.variables))
+    notices = grid.notices + set_aside_notices(selection, expected or None) + selection.notices
     units = _read_numbers(selection, grid, options, expected, notices)
 
     time_column = selection.time_column and with_clock(selection.time_column, selection.clock)
@@ -64,7 +68,7 @@ def assemble_table(
                 numbers, spare, levels, succession, notices
             )
         for name in selection.rates:
-            numbers[name] = succession.rate(numbers[name])
+            numbers[name] = numbers[name] if is_batch else succession.rate(numbers[name])
             units[name] = f"{units[name]}/s" if units[name] and times is not None else ""
 
     variables = list(numbers)
@@ -85,6 +89,7 @@ def assemble_table(
         labels={column.name: column.text.take(positions) for column in selection.labels},
         spare={name: column[positions] for name, column in spare.items()},
         units={name: units[name] for name in variables if units.get(name)},
+        counters=selection.rates if is_batch else [],
         reading=options.lasting(),
         offsets=offsets,
     )
@@ -105,7 +110,7 @@ def _read_numbers(
     if expected is not None or options.variables:
         for column in columns:
             column.allow_any_unit()
-    notices += words_to_gaps(columns)
+    notices += words_to_gaps(columns, always=isinstance(expected, Watched))
     for column in columns:
         column.refuse_stray_words(remedy + ".")
     numerals = {c.name: c.numerals for c in columns if c.numerals is not None}

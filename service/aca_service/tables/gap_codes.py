@@ -41,8 +41,8 @@ def without_codes(values: NDArray[np.float64], options: ReadOptions) -> NDArray[
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
-def words_to_gaps(columns: Sequence[Column]) -> list[Notice]:
-    """Make gaps of the words without a digit in columns that are plainly numeric."""
+def words_to_gaps(columns: Sequence[Column], *, always: bool = False) -> list[Notice]:
+    """Make gaps of the words without a digit in columns that are plainly numeric, or of all."""
     found: dict[str, tuple[int, list[str]]] = {}
     for column in columns:
         if (numerals := column.numerals) is None or not numerals.is_word.any():
@@ -50,7 +50,9 @@ def words_to_gaps(columns: Sequence[Column]) -> list[Notice]:
         words = numerals.text.filter(numerals.is_word)
         is_gap = ~matching(words, r"\p{Nd}")
         is_few = len(pc.unique(words.filter(is_gap))) <= _MOST_WORDS and column.kind != "text"
-        if not is_few or np.isfinite(numerals.values).sum() < _FEWEST_NUMBERS:
+        if always:
+            is_gap = np.ones(len(words), np.bool_)
+        elif not is_few or np.isfinite(numerals.values).sum() < _FEWEST_NUMBERS:
             is_gap = as_mask(pc.is_in(pc.utf8_lower(words), pa.array(STATUS_WORDS)))
         if is_gap.any():
             found[column.name] = int(is_gap.sum()), as_strings(pc.unique(words.filter(is_gap)))

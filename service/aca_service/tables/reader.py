@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from aca_service.tables.assembly import assemble_table
+from aca_service.tables.batches import Watched, settle_unix_times
 from aca_service.tables.errors import TableError
 from aca_service.tables.formats.decoding import to_utf8
 from aca_service.tables.formats.delimited import read_delimited
@@ -80,6 +81,7 @@ def read_table(
     """Read a table in any supported format.
 
     `expected` is a model's variables: the table then has exactly these, in this order.
+    For pushed points, it is a monitor's `Watched`.
     `usual_id` is that model's id column, which labels the rows if the table has it.
     Raises `TableError` for a body that can't be read, and `TableTooLargeError` past a limit.
     """
@@ -96,6 +98,8 @@ def read_table(
     if not grid.is_long:
         limits.check_shape(grid.n_rows, len(grid.columns))
     blank_words(grid, options)
+    if isinstance(expected, Watched):
+        settle_unix_times(grid, expected, options.time_column)
     grid = widen(grid, options, limits, expected)
     try:
         return assemble_table(grid, options, limits, expected, usual_id)

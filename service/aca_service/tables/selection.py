@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aca_service.notices import Notice, notice
+from aca_service.tables.batches import Watched
 from aca_service.tables.columns import PANDAS_INDEX_NAME, Column
 from aca_service.tables.counters import Succession, counter_behind, rate_name
 from aca_service.tables.errors import TableError
@@ -49,7 +50,10 @@ def select_columns(
     unlabelled = [column for column in columns if column not in (id_column, time_column, *by)]
     notices: list[Notice] = []
     rates: list[str] = []
-    if expected is not None and grid.names is None and not any(map(counter_behind, expected)):
+    is_by_position = bool(expected) and grid.names is None
+    if isinstance(expected, Watched) and not is_by_position:
+        variables, rates = _sent_variables(names, columns, unlabelled, options, expected)
+    elif expected is not None and grid.names is None and not any(map(counter_behind, expected)):
         matched = _match_by_position(names, columns, unlabelled, expected, notices)
         variables = dict(zip(expected, matched, strict=True))
     elif expected is not None:
@@ -156,6 +160,25 @@ def _chosen_variables(
                 code="empty_column",
             )
     return variables, [name for name, column in variables.items() if name != column.name]
+
+
+def _sent_variables(
+    names: Names,
+    columns: list[Column],
+    unlabelled: list[Column],
+    options: ReadOptions,
+    watched: Watched,
+) -> tuple[dict[str, Column], list[str]]:
+    counters = names.listed(options.rates or ())
+    listed = [name for name in names.listed(options.variables or ()) if name not in counters]
+    known, held = set(map(fold, watched)), set(map(fold, names.names))
+    wanted = [name for name in watched if {fold(name), fold(counter_behind(name) or name)} & held]
+    wanted += [name for name in (*listed, *map(rate_name, counters)) if fold(name) not in known]
+    variables, rates = _find_variables(names, columns, wanted, "named by an option")
+    if not options.variables:
+        found = set(variables.values())
+        variables |= {c.name: c for c in unlabelled if c not in found and watched.takes(c)}
+    return variables, rates
 
 
 def _match_by_position(

@@ -59,6 +59,8 @@ class Table:
     """The numeric columns that measure nothing, and the rates of the counters among them."""
     units: dict[str, str] = field(default_factory=dict)
     """Of the variables that have one."""
+    counters: list[str] = field(default_factory=list)
+    """In a batch of points, the variables named as rates that still hold their counters."""
     reading: dict[str, Any] = field(default_factory=dict)
     """The options with which to read later rows from the same source."""
     offsets: list[str] = field(default_factory=list)

@@ -58,6 +58,13 @@ def _epoch_unit(known: NDArray[np.float64]) -> float | None:
     return next((unit for unit in _EPOCH_UNITS if low * unit >= 1e11 and high * unit < 1e13), None)
 
 
+def epoch_milliseconds(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each in the unit that its own size shows, or NaN if it fits none."""
+    with np.errstate(over="ignore"):
+        ticks = [np.round(values * unit) for unit in _EPOCH_UNITS]
+    return np.select([(each >= 1e11) & (each < 1e13) for each in ticks], ticks, np.nan)
+
+
 def _is_compact_date(known: NDArray[np.float64]) -> bool:
     """Such as 20260309 or 20260309101433."""
     low, high = known.min(), known.max()

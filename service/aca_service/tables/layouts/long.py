@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from aca_service.notices import Notice, notice
+from aca_service.tables.batches import Watched
 from aca_service.tables.columns import Column
 from aca_service.tables.counters import counter_behind
 from aca_service.tables.errors import TableError, cell_error
@@ -39,11 +40,12 @@ def widen(
     grid: Grid, options: ReadOptions, limits: TableLimits, expected: Sequence[str] | None
 ) -> Grid:
     """The grid as it is, unless it is long."""
-    long = find_long_columns(grid, options, expected or options.variables or ())
+    is_batch = isinstance(expected, Watched)
+    long = find_long_columns(grid, options, expected or options.variables or (), is_batch=is_batch)
     if long is None:
         return grid
     wanted = [counter_behind(name) or name for name in expected or ()]
-    in_names = _naming_tags(long, wanted)
+    in_names = long.tags if is_batch else _naming_tags(long, wanted)
     series, names = _name_series(long.metric, in_names, wanted)
     tags = [tag for tag in long.tags if tag not in in_names]
     # Any other tag that parts a series' points keeps them in rows of their own.
@@ -73,7 +75,7 @@ def widen(
         names.append(name)
         if not grid.is_long:
             wide.origins[name] = value.name, points
-    if not set(map(fold, names)).isdisjoint(map(fold, wanted)):
+    if not is_batch and not set(map(fold, names)).isdisjoint(map(fold, wanted)):
         absent = [name for name in dict.fromkeys(wanted) if fold(name) not in map(fold, names)]
         wide.columns += [np.full(len(firsts), np.nan) for _ in absent]
         names += absent
@@ -122,16 +124,19 @@ def _name_series(
         )
         for name, *labels in zip(*texts, strict=True)
     ]
-    # A model knows a series by its labels, in whatever order the file has them.
+    # A model knows a series by its labels, in whatever order, and whatever others the file has.
     known = {_identity(name): name for name in wanted}
-    names = [known.get(_identity(name), name) for name in names]
+    keys = {key for _, labels in known for key, _ in labels}
+    names = [known.get(_identity(n)) or known.get(_identity(n, keys), n) for n in names]
     places, firsts = group_rows([text_cells(list(map(fold, names)))], len(names))
     return places[groups], [names[first] for first in firsts.tolist()]
 
 
-def _identity(name: str) -> tuple[str, frozenset[tuple[str, str]]]:
+def _identity(name: str, keys: set[str] | None = None) -> tuple[str, frozenset[tuple[str, str]]]:
     metric, labels = split_selector(name)
-    return fold(metric), frozenset(labels.items())
+    return fold(metric), frozenset(
+        pair for pair in labels.items() if keys is None or pair[0] in keys
+    )
 
 
 def _place_points(

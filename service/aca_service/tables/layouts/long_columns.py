@@ -33,7 +33,7 @@ class LongColumns:
 
 
 def find_long_columns(
-    grid: Grid, options: ReadOptions, wanted: Sequence[str]
+    grid: Grid, options: ReadOptions, wanted: Sequence[str], *, is_batch: bool = False
 ) -> LongColumns | None:
     """`wanted` are the variables of a model or an option. A table that has them is left alone."""
     is_asked = bool(options.layout == "long" or options.series_column or options.value_column)
@@ -43,7 +43,8 @@ def find_long_columns(
     if not is_sure and not _could_be_long(grid):
         return None
     names, columns = name_columns(grid)
-    if wanted and None not in map(names.find, names.listed(wanted)):
+    found = [names.find(name) is not None for name in names.listed(wanted)]
+    if wanted and (any(found) if is_batch else all(found)):
         return None
     if grid.names is None:  # As Graphite writes: path, value, Unix time.
         for column in [c for c in columns if holds_numeric_times("time", c.values)][:1]:
@@ -68,7 +69,8 @@ def find_long_columns(
     others = [column for column in others if column not in (metric, value, *statistics)]
     if not metric and value and (is_sure or (time and set(numbers) <= {value})):
         is_named = vocabulary.names_value(value.name)
-        metric = _guess_metric(others, time, is_sure=is_sure or (is_named and bool(wanted)))
+        is_likely = is_sure or (is_named and bool(wanted) and not is_batch)
+        metric = _guess_metric(others, time, is_sure=is_likely, is_batch=is_batch)
     if metric is None or value is None:
         if is_asked:
             raise TableError(
@@ -81,7 +83,7 @@ def find_long_columns(
         return None
     unit = _named(others, vocabulary.names_unit)
     others = [column for column in others if column not in (metric, unit)]
-    tags = others if grid.is_long else _tags(others, [metric, *by], time)
+    tags = others if grid.is_long else _tags(others, [metric, *by], time, is_batch)
     unused = [column for column in others if column not in tags]
     return LongColumns(metric, statistics or [value], time, unit, by, tags, unused)
 
@@ -147,7 +149,9 @@ def _repeats(column: Column) -> bool:
     return 2 * _count_distinct(column) <= len(column.cells)
 
 
-def _guess_metric(columns: list[Column], time: Column | None, *, is_sure: bool) -> Column | None:
+def _guess_metric(
+    columns: list[Column], time: Column | None, *, is_sure: bool, is_batch: bool
+) -> Column | None:
     """A column with a likely name, or else one that tells rows of the same time apart."""
     texts = [column for column in columns if _could_name_series(column)]
     likely = [column for column in texts if vocabulary.may_name_metric(column.name)]
@@ -157,22 +161,29 @@ def _guess_metric(columns: list[Column], time: Column | None, *, is_sure: bool) 
         likely += [c for c in others if _count_distinct(time, c) >= 1.5 * n_times]
     if is_sure:
         return next(iter(likely + texts), None)
-    return next((c for c in likely if _repeats(c) and _count_distinct(c) > 1), None)
+    return next((c for c in likely if is_batch or (_repeats(c) and _count_distinct(c) > 1)), None)
 
 
-def _tags(columns: list[Column], keys: list[Column], time: Column | None) -> list[Column]:
+def _tags(
+    columns: list[Column], keys: list[Column], time: Column | None, is_batch: bool
+) -> list[Column]:
     tags: list[Column] = []
     for column in columns:
         name = column.name
         is_named = vocabulary.names_entity(name) or vocabulary.may_name_metric(name)
         if vocabulary.names_remark(name) or not (
-            column.kind == "text" or (is_named and _repeats(column))
+            column.kind == "text" or (is_named and (is_batch or _repeats(column)))
         ):
             continue
         counts = np.bincount(group_rows([column.cells], len(column.cells))[0])
         # A remark has a few rare values, whereas the series of a table are of like length.
         is_even = 4 * counts.min() >= counts.max() and (len(counts) == 1 or _repeats(column))
         known = [*keys, *tags, *([time] if time else [])]
-        if is_named or is_even or _count_distinct(*known, column) > _count_distinct(*known):
+        if (
+            is_batch
+            or is_named
+            or is_even
+            or _count_distinct(*known, column) > _count_distinct(*known)
+        ):
             tags.append(column)
     return tags
