@@ -11,6 +11,7 @@ from aca_engine.fit.pipeline import MIN_ROWS
 from aca_engine.kernels.depths import DEPTHS
 from aca_engine.model.formats import FORMAT_VERSION
 from aca_engine.notices import Notice
+from aca_engine.pickles import stand_in_for_gone_classes
 from aca_engine.plain import PlainACA
 from aca_engine.regimes.description import Regime
 from aca_engine.search.solvers import SOLVERS
@@ -45,6 +46,8 @@ __all__ = [
     "group_anomalies",
     "warm_up",
 ]
+
+stand_in_for_gone_classes()
 
 if not TYPE_CHECKING:
 

@@ -1,7 +1,8 @@
 """The estimator itself. `ACA` adds scikit-learn's base classes, which are slow to import."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +18,7 @@ from aca_engine.model.archive import DEFAULT_MAX_BYTES
 from aca_engine.model.formats import read_model, write_model
 from aca_engine.model.state import State
 from aca_engine.parameters import Parameters, check_parameters
+from aca_engine.pickles import portable
 from aca_engine.regimes.description import describe_regimes
 from aca_engine.runtime import Work, serial_blas, thread_count
 from aca_engine.scoring.scorer import Scorer
@@ -202,6 +204,18 @@ class PlainACA:
     def load(cls, path: str | PathLike[str], max_bytes: int = DEFAULT_MAX_BYTES) -> Self:
         """Read a model file. Raises `ModelFileError` if it is not sound."""
         return cls.from_bytes(Path(path).read_bytes(), max_bytes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return portable(vars(self))
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        attributes = portable(attributes)
+        PlainACA.__init__(self)  # For the parameters that an older release lacked.
+        if "_model" in attributes:
+            file, n_jobs = attributes.pop("_model")
+            state, parameters = read_model(file, sys.maxsize)
+            self._adopt(state, replace(parameters, n_jobs=n_jobs))
+        vars(self).update(attributes)
 
     def _adopt(self, state: State, parameters: Parameters) -> Self:
         self._scorer = Scorer(state, parameters)
