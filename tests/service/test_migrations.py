@@ -1,3 +1,4 @@
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -35,6 +36,15 @@ def test_a_database_of_a_newer_release_is_refused(db):
         session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(SetupError, match="newer release"):
         migrate(db)
+
+
+def test_an_old_sqlite_is_named_before_anything_is_stored(monkeypatch, tmp_path):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    monkeypatch.setattr(sqlite3, "sqlite_version", "3.34.1")
+    with pytest.raises(SetupError, match=r"SQLite 3\.34\.1, and the service needs 3\.35"):
+        Database(Settings(data_dir=tmp_path, database_url=None, broker_url=None))
+    assert not list(tmp_path.iterdir())
+    assert not Database(Settings(database_url="postgresql://aca@127.0.0.1/aca")).is_sqlite
 
 
 def test_processes_may_migrate_at_once(deploy, mode):

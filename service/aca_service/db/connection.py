@@ -31,6 +31,8 @@ DATABASE_DOWN = (exc.OperationalError, exc.InterfaceError, exc.InternalError, ex
 # A process that freezes or is cut off within a transaction could keep its locks for hours.
 _LIMIT_IDLE_TIME = text("SET LOCAL idle_in_transaction_session_timeout = '30s'")
 _MAX_IDLE_LOG_BYTES = 8 << 20
+# The first with RETURNING and DROP COLUMN.
+_OLDEST_SQLITE = (3, 35)
 
 
 class Database:
@@ -109,6 +111,12 @@ def _postgresql_engine(url: URL) -> Engine:
 
 
 def _sqlite_engine(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise SetupError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and the service needs 3.35 or "
+            "later. Use a Python built with a newer SQLite, or the container, or set "
+            "ACA_DATABASE_URL to a PostgreSQL database."
+        )
     engine = create_engine(url, connect_args={"timeout": 60}, max_overflow=-1, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
