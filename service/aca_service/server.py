@@ -110,8 +110,9 @@ def _prepared_backend(settings: Settings, host: str) -> Backend:
         )
     if not keyring.required:
         advice = (
-            "Every program on this machine has full access, and so may the callers of a proxy or "
-            "tunnel to this port. Run `aca keys create NAME` before you set one up."
+            "Every program on this machine has full access. So has anyone who reaches a proxy or "
+            "tunnel to this port, such as nginx from 1.29.7, since its requests look local. Run "
+            "`aca keys create NAME` before you set one up."
         )
         log("no API keys", level=logging.WARNING, advice=advice)
     return backend

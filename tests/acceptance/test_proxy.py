@@ -65,6 +65,25 @@ def test_a_keyless_server_warns_and_stays_closed_behind_nginx(deploy, tmp_path_f
         assert [http.get(url).status_code for url in urls] == [200, 200]
 
 
+def test_a_proxy_that_leaves_no_trace_is_warned_of_until_a_key_closes_it(deploy, tmp_path, request):
+    deployment, port = deploy(), free_port()
+    api, url = deployment.api(), f"http://127.0.0.1:{port}"
+    assert "nginx from 1.29.7" in api.process.events("no API keys")[0]["advice"]
+    # The defaults from that version.
+    location = f'proxy_pass {api.url}; proxy_http_version 1.1; proxy_set_header Connection "";'
+    server = f"server {{ listen 127.0.0.1:{port}; location / {{ {location} }} }}"
+    request.addfinalizer(Nginx(tmp_path, server, port).stop)
+
+    with chromium() as browser, closing(Visit(browser, url)) as tab:
+        warning = tab.page.get_by_text("This server has no API key")
+        expect(warning).to_be_visible()
+        deployment.run("keys", "create", "admin")
+        tab.page.reload()
+        expect(tab.page.get_by_label("API key", exact=True)).to_be_visible()
+        expect(warning).to_be_hidden()
+    assert httpx.get(f"{url}/v1/models", trust_env=False).status_code == 401
+
+
 def test_every_location_leads_through_the_proxy(site):
     assert not site.api.process.events("no API keys")
     # Larger than nginx takes by default.

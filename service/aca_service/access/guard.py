@@ -42,12 +42,16 @@ class KeyGuard:
         # Never turns false again, so probes can pass without the database.
         self._keys_required = load_keyring(backend.db).required
 
+    async def is_keyless(self) -> bool:
+        if not self._keys_required:
+            keyring = await self._keyring.get(None)
+            self._keys_required |= keyring.required
+        return not self._keys_required
+
     async def screen(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
         if self._keys_required or (reason := _why_foreign(scope, headers)) is None:
             return
-        keyring = await self._keyring.get(None)
-        self._keys_required |= keyring.required
-        if not self._keys_required:
+        if await self.is_keyless():
             raise ForbiddenError(
                 f"A server without API keys refuses {reason}. Make a key with "
                 "`aca keys create NAME`, and send it as a bearer token.",
@@ -94,8 +98,11 @@ def _why_foreign(scope: Scope, headers: dict[bytes, bytes]) -> str | None:
 
 
 def _is_proxied(scope: Scope, headers: dict[bytes, bytes]) -> bool:
-    """A local proxy calls from loopback and may rewrite Host, but most leave another trace."""
+    """A local proxy calls from loopback and may rewrite Host. Only some leave another trace.
+
+    The caller's user or process is no better sign: Prometheus, too, is another user's server.
+    """
     if not _PROXY_HEADERS.isdisjoint(headers):
         return True
-    # nginx adds no header by default, but it has long spoken like this, which clients don't.
+    # nginx adds no header by default, but until 1.29.7 it spoke like this, which clients don't.
     return scope["http_version"] == "1.0" and headers.get(b"connection") == b"close"

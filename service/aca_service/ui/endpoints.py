@@ -1,3 +1,4 @@
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -5,10 +6,12 @@ from importlib.resources.abc import Traversable
 from fastapi import Response
 from fastapi.responses import HTMLResponse
 
+from aca_service.db.connection import DATABASE_DOWN
 from aca_service.errors import NotFoundError
 from aca_service.report import bundle
 from aca_service.roles import public
 from aca_service.web.routing import api_router
+from aca_service.web.state import Api
 
 router = api_router("", "ui", documented=False)
 
@@ -28,7 +31,7 @@ def _assets() -> dict[str, Traversable]:
 
 @router.get("/")
 @public
-def get_interface() -> HTMLResponse:
+async def get_interface(api: Api) -> HTMLResponse:
     # The report's frame inherits this policy, so it must admit the report's scripts and styles.
     policy = (
         f"default-src 'none'; script-src 'self' {bundle.script_hashes()}; connect-src 'self'; "
@@ -36,6 +39,9 @@ def get_interface() -> HTMLResponse:
         "form-action 'none'; frame-ancestors 'none'"
     )
     page = (_STATIC / "index.html").read_bytes()
+    with suppress(*DATABASE_DOWN):  # The page tells of that itself.
+        if await api.guard.is_keyless():
+            page = page.replace(b'id="keyless" hidden', b'id="keyless"')
     return HTMLResponse(page, headers={"Content-Security-Policy": policy, **_NO_CACHE})
 
 

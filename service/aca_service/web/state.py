@@ -14,7 +14,10 @@ from aca_service.roles import Role
 
 
 class Guard(Protocol):
-    """Decides whether a request may go on. Both methods raise if not."""
+    """Decides whether a request may go on. `screen` and `admit` raise if not."""
+
+    async def is_keyless(self) -> bool:
+        """Whether no key has been made yet, so that callers need none."""
 
     async def screen(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
         """What every request must pass, whatever its route."""
