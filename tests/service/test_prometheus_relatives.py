@@ -95,17 +95,43 @@ def test_a_partial_answer_is_missing_data(server, settings, sign):
     assert refusal(settings, {"b": "part"}, [], GRID).code == "partial_answer"
 
 
-def test_a_remark_on_the_query_loses_no_data(server, settings):
-    server.answer = lambda call: matrix(call, warnings=["PromQL info: it might not be a counter"])
+@pytest.mark.parametrize(
+    "warnings",
+    [
+        ["PromQL info: it might not be a counter"],
+        ["PromQL warning: bucket label is missing"] * 10 + ["7 more warning annotations omitted"],
+    ],
+)
+def test_a_remark_on_the_query_loses_no_data(server, settings, warnings):
+    server.answer = lambda call: matrix(call, warnings=warnings)
     table = fetch_entities(settings, {"a": "a"}, [], GRID).training_table(())
     assert len(table) == GRID.size
     assert [notice.code for notice in table.notices] == ["prometheus_warning"]
+
+
+@pytest.mark.parametrize("size", [1, 1001])
+def test_a_single_step_is_asked_for_as_a_range(server, settings, size):
+    """From 1.108.1, VictoriaMetrics finds no slowly scraped series for a single instant."""
+
+    def answer(call):
+        status, document = matrix(call)
+        (clock,) = document["data"]["result"]
+        gone = {"metric": {"host": "gone"}, "values": [[(GRID.start - GRID.step) / 1000, "1"]]}
+        is_range = form_of(call)["start"] != form_of(call)["end"]
+        document["data"]["result"] = [clock | {"metric": {"host": "slow"}}, gone] * is_range
+        return status, document
+
+    server.answer, grid = answer, Grid(GRID.start, GRID.step, size)
+    entities = fetch_entities(settings, {"a": "a"}, ["host"], grid)
+    assert entities.keys == [("slow",)]
+    assert (entities.values(("slow",), ["a"])[:, 0] * 1000 == grid.times().astype(int)).all()
 
 
 @pytest.mark.parametrize(
     ("answer", "code", "words"),
     [
         ((401, "no org id"), "upstream_refused_credentials", "ACA_PROMETHEUS_TENANT"),
+        ((403, "Missing Authentication Token"), "upstream_refused_credentials", "proxy that signs"),
         ((302, ""), "upstream_redirected", "redirect"),
         ((429, "too many outstanding requests"), "upstream_rate_limited", "429"),
         ((503, "Service Unavailable"), "upstream_unavailable", "503"),

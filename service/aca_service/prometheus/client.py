@@ -1,6 +1,7 @@
 """Evaluating named queries on one grid of times."""
 
 import asyncio
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,8 @@ _POINTS_PER_REQUEST = 10_000
 # For hundreds of series an answer is parsed into a hundred bytes a point.
 _POINTS_PER_WIDE_REQUEST = 1_000
 _QUERIES_AT_ONCE = 4
+# Prometheus' remarks on a query, and its count of those past ten. Others are of stores that failed.
+_REMARK = re.compile(r"PromQL |\d+ more (warning|info) annotations omitted")
 
 Labels = tuple[tuple[str, str], ...]
 Series = dict[Labels, NDArray[np.float64]]
@@ -90,9 +93,11 @@ async def fetch(
 
     async def fetch_query(http: httpx.AsyncClient, name: str) -> None:
         for piece in pieces:
+            # Given one instant, VictoriaMetrics looks back only a step for each series' sample.
+            start = min(piece.start, piece.end - piece.step)
             form = {
                 "query": queries[name],
-                "start": f"{piece.start / 1000:.3f}",
+                "start": f"{start / 1000:.3f}",
                 "end": f"{piece.end / 1000:.3f}",
                 "step": f"{piece.step / 1000:.3f}",
                 "timeout": f"{patience:.3f}",
@@ -102,7 +107,7 @@ async def fetch(
                     answer = await query_range(http, name, form)
                 if _is_whole(fetched, name, answer):
                     results = [each for each in answer["data"]["result"] if keep(each["metric"])]
-                    _add(fetched, name, results, grid, most_series)
+                    _add(fetched, name, results, grid, piece, most_series)
             except TimeoutError:
                 raise _timed_out(name, patience) from None
             except (AttributeError, KeyError, TypeError, ValueError):
@@ -140,8 +145,7 @@ def _is_whole(fetched: Fetched, name: str, answer: dict[str, Any]) -> bool:
     """A sum over half of the stores looks like a drop, so a partial answer counts as none."""
     reasons = ["some storage nodes gave no answer"] if answer.get("isPartial") else []
     for number, warning in enumerate(answer.get("warnings") or []):
-        # Prometheus starts its remarks on a query so. Other warnings are of stores that failed.
-        if not warning.startswith("PromQL "):
+        if not _REMARK.match(warning):
             reasons.append(warning[:300])
         if number < 3:
             message = f"Prometheus warned of query {name!r}: {warning[:300]}"
@@ -153,7 +157,12 @@ def _is_whole(fetched: Fetched, name: str, answer: dict[str, Any]) -> bool:
 
 
 def _add(
-    fetched: Fetched, name: str, results: list[dict[str, Any]], grid: Grid, most_series: int
+    fetched: Fetched,
+    name: str,
+    results: list[dict[str, Any]],
+    grid: Grid,
+    piece: Grid,
+    most_series: int,
 ) -> None:
     series = fetched.series[name]
     for result in results:
@@ -163,6 +172,11 @@ def _add(
                 code="native_histogram",
                 query=name,
             )
+        times, values = np.array(result["values"], dtype=np.float64).reshape(-1, 2).T
+        places = np.rint((times * 1000 - grid.start) / grid.step).astype(np.intp)
+        is_asked = (places >= (piece.start - grid.start) // grid.step) & (places < grid.size)
+        if not is_asked.any():
+            continue
         labels = tuple(sorted(result["metric"].items()))
         if labels not in series:
             if sum(map(len, fetched.series.values())) >= most_series:
@@ -171,7 +185,5 @@ def _add(
                     "Aggregate it, with sum() for example."
                 )
             series[labels] = np.full(grid.size, np.nan)
-        times, values = np.array(result["values"], dtype=np.float64).reshape(-1, 2).T
-        places = np.rint((times * 1000 - grid.start) / grid.step).astype(np.intp)
-        usable = np.isfinite(values) & (places >= 0) & (places < grid.size)
+        usable = np.isfinite(values) & is_asked
         series[labels][places[usable]] = values[usable]

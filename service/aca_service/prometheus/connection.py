@@ -78,7 +78,8 @@ def _refusal(name: str, status: int, answer: dict[str, Any]) -> Exception:
     if status in (401, 403):
         return UpstreamError(
             f"Prometheus refused the operator's credentials (HTTP {status}). Mimir and Cortex "
-            "also need ACA_PROMETHEUS_TENANT.",
+            "also need ACA_PROMETHEUS_TENANT, and Amazon's and Google's a proxy that signs "
+            "requests.",
             code="upstream_refused_credentials",
         )
     if 300 <= status < 400:
