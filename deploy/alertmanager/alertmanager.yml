@@ -5,19 +5,20 @@ route:
   group_by: [alertname, monitor]
   group_wait: 30s
   group_interval: 5m
+  routes:
+    # The service has sent this incident itself, as AcaIncident. An inhibit rule would not do:
+    # AcaIncident resolves first, which leaves AcaAnomaly free to page.
+    - matchers: [alertname = AcaAnomaly, sent_as = AcaIncident]
+      receiver: nobody
 
 receivers:
   - name: on-call
     webhook_configs:
       - url: http://127.0.0.1:5001/
         send_resolved: true
+  - name: nobody
 
 inhibit_rules:
-  # AcaIncident comes from the service, and AcaAnomaly from Prometheus' rule on the same incident.
-  - source_matchers: [alertname = AcaIncident]
-    target_matchers: [alertname = AcaAnomaly]
-    equal: [monitor]
-
   # A monitor that is not evaluated lacks data for every entity.
   - source_matchers: [alertname = AcaMonitorNotEvaluated]
     target_matchers: [alertname = AcaMonitorDataMissing]

@@ -3,11 +3,17 @@ groups:
     rules:
       # The service decides when an incident opens and closes, so there is no `for`.
       # last_over_time keeps a failed scrape from resolving it. The second half is for a monitor
-      # whose model is not yet time-aware, and so has no incidents.
+      # whose model is not yet time-aware, and so has no incidents. While the service reaches
+      # Alertmanager itself, an incident gets the label `sent_as`, by which a route can drop it.
       - alert: AcaAnomaly
         expr: >-
           last_over_time(aca_monitor_incident_peak_score[5m])
-            and last_over_time(aca_monitor_incident_open[5m]) == 1
+            * on () group_left (sent_as) (
+              label_replace(
+                group(min_over_time(aca_notifications_failing{receiver=~"alertmanager.*"}[10m]) == 0),
+                "sent_as", "AcaIncident", "", "")
+              or on () vector(1))
+            and ignoring (sent_as) last_over_time(aca_monitor_incident_open[5m]) == 1
           or min_over_time(aca_monitor_score[2m]) > 1
             and aca_monitor_score offset 2m
             and aca_monitor_time_aware == 0
@@ -15,7 +21,7 @@ groups:
           severity: warning
         annotations:
           summary: >-
-            {{ $entity := "" }}{{ range $name, $text := $labels }}{{ if ne $name "__name__" }}
+            {{ $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as") }}
             {{- $entity = printf "%s%s=%q," $entity $name $text }}{{ end }}{{ end }}
             {{- $shares := or (printf "sort_desc(aca_monitor_incident_share{%s})" $entity | query)
             (printf "sort_desc(topk(3, aca_monitor_variable_share{%s}))" $entity | query) }}
@@ -27,7 +33,7 @@ groups:
           description: >-
             {{ define "plain" }}{{ if or (ge . 100.0) (le . -100.0) }}{{ printf "%.0f" . }}
             {{- else }}{{ printf "%.3g" . }}{{ end }}{{ end }}
-            {{- $entity := "" }}{{ range $name, $text := $labels }}{{ if ne $name "__name__" }}
+            {{- $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as") }}
             {{- $entity = printf "%s%s=%q," $entity $name $text }}{{ end }}{{ end }}
             {{- $top := printf "topk(1, aca_monitor_variable_share{%s})" $entity }}
             {{- range printf "aca_monitor_variable_value and %s" $top | query }}

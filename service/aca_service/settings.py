@@ -12,6 +12,7 @@ from aca_service.tables import TableLimits
 
 _PUBLIC_URL = re.compile(r"https?://([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?(/[\w.~-]+)*", re.ASCII)
 _HTTP_URL = re.compile(r"https?://[^\s/]\S*")
+_TENANT = r"^[!-~]+$"
 # With one of these as its prefix, a path would not show whether the proxy has removed it.
 _OWN_PATH = re.compile(r"https?://[^/]+/(v1|docs|static|examples|metrics|healthz|readyz)(/.*)?")
 
@@ -60,11 +61,12 @@ class Settings(BaseSettings):
     prometheus_username: str | None = None
     prometheus_password: SecretStr | None = None
     prometheus_token: SecretStr | None = None
-    prometheus_tenant: str | None = Field(default=None, pattern=r"^[!-~]+$")
+    prometheus_tenant: str | None = Field(default=None, pattern=_TENANT)
     prometheus_timeout_seconds: PositiveFloat = 30
     prometheus_query_offset_seconds: float | None = Field(default=None, ge=0, le=86_400)
 
     alertmanager_url: SecretStr | None = None
+    alertmanager_tenant: str | None = Field(default=None, pattern=_TENANT)
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
 
@@ -104,8 +106,9 @@ class Settings(BaseSettings):
         secret = self.webhook_secret.get_secret_value() if self.webhook_secret else ""
         if not secret.startswith("whsec_"):
             return secret.encode()
+        encoded = secret.removeprefix("whsec_").rstrip("=")
         try:
-            return base64.b64decode(secret.removeprefix("whsec_"), validate=True)
+            return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
         except ValueError:
             raise ValueError("ACA_WEBHOOK_SECRET must be base64 after whsec_") from None
 

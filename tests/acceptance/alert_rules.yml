@@ -45,6 +45,26 @@ tests:
               summary: old is abnormal (score 3.0), because of cpu (100%)
               description: ""
 
+  - name: An incident is marked as sent while deliveries work, also through a failed scrape
+    interval: 1m
+    input_series:
+      - {series: 'aca_monitor_incident_open{monitor="m"}', values: 1 1 stale 1x20}
+      - {series: 'aca_monitor_incident_peak_score{monitor="m"}', values: 6 6 stale 6x20}
+      - {series: 'aca_monitor_time_aware{monitor="m"}', values: 1 1 stale 1x20}
+      - {series: 'aca_notifications_failing{receiver="alertmanager"}', values: 0 1 stale 0 1x19}
+      - {series: 'aca_notifications_failing{receiver="webhook"}', values: 0x23}
+      - {series: 'aca_monitor_time_aware{monitor="old"}', values: 0x23}
+      - {series: 'aca_monitor_score{monitor="old"}', values: 3x23}
+    promql_expr_test:
+      - expr: count by (monitor, sent_as) (ALERTS{alertname="AcaAnomaly"})
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{monitor="m", sent_as="AcaIncident"}', value: 1}
+          - {labels: '{monitor="old"}', value: 1}
+      - expr: count by (sent_as) (ALERTS{alertname="AcaAnomaly", monitor="m"})
+        eval_time: 15m
+        exp_samples: [{labels: "{}", value: 1}]
+
   - name: Staleness and failing notifications
     interval: 1m
     input_series:

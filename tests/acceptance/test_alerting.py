@@ -64,7 +64,7 @@ class Hosts:
         }
 
 
-def shipped_config(folder, aca_port, exporter_port):
+def shipped_config(folder, aca_port, exporter_port, alertmanager_port):
     """The shipped files, with this test's addresses and with seconds for minutes."""
     rules = (SHIPPED / "prometheus" / "aca-alerts.yml").read_text()
     (folder / "aca-alerts.yml").write_text(re.sub(r"for: \d+m", "for: 2s", rules))
@@ -74,6 +74,8 @@ def shipped_config(folder, aca_port, exporter_port):
     target = {"targets": [f"127.0.0.1:{exporter_port}"]}
     exporter = {"job_name": "shop", "honor_labels": True, "static_configs": [target]}
     config["scrape_configs"].append(exporter)
+    receiver = {"static_configs": [{"targets": [f"127.0.0.1:{alertmanager_port}"]}]}
+    config["alerting"] = {"alertmanagers": [receiver]}
     return config
 
 
@@ -86,7 +88,7 @@ def alertmanager(tmp_path):
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, alertmanager):
     """Hosts with ten minutes of history, their Prometheus, and the port where that seeks us."""
     hosts, registry, port = Hosts(), CollectorRegistry(), free_port()
     registry.register(hosts)
@@ -99,7 +101,7 @@ def site(tmp_path):
             f'shop_{name}{{instance="{host}",job="shop"}}': list(zip(seconds, values, strict=True))
             for (name, host), values in hosts.history(seconds).items()
         }
-        config = shipped_config(tmp_path, port, exporter.server_port)
+        config = shipped_config(tmp_path, port, exporter.server_port, alertmanager.port)
         prometheus = Prometheus(tmp_path, config, history)
         stack.callback(prometheus.stop)
         yield SimpleNamespace(hosts=hosts, prometheus=prometheus, port=port)
@@ -173,6 +175,7 @@ def test_one_broken_host_of_three_pages_and_resolves(deploy, mode, site, alertma
     }
     assert api.read(f"/v1/incidents/{incident['id']}")["ending"] == "recovered"
     wait_until(lambda: not prometheus.firing("AcaAnomaly"), "Prometheus' alert to end")
+    assert not alertmanager.paged("firing", "AcaAnomaly")
 
     hosts.silent = {("c", "queue")}
     (alert,) = wait_until(lambda: prometheus.firing("AcaMonitorDataMissing"), "the silence")
@@ -180,7 +183,9 @@ def test_one_broken_host_of_three_pages_and_resolves(deploy, mode, site, alertma
     assert "No value for queue." in alert["annotations"]["summary"]
 
 
-def test_a_dead_sensor_hides_no_incident_but_nothing_reads_as_healthy_without_it(deploy, site):
+def test_a_dead_sensor_hides_no_incident_but_nothing_reads_as_healthy_without_it(
+    deploy, site, alertmanager
+):
     hosts, prometheus = site.hosts, site.prometheus
     api = deploy(prometheus_url=prometheus.url, prometheus_query_offset_seconds=2).api(
         port=site.port
@@ -196,7 +201,7 @@ def test_a_dead_sensor_hides_no_incident_but_nothing_reads_as_healthy_without_it
     wait_until(lambda: prometheus.query(healthy), "a normal score")
 
     hosts.broken = {"b"}
-    wait_until(lambda: prometheus.firing("AcaAnomaly"), "the alert")
+    wait_until(lambda: alertmanager.paged("firing", "AcaAnomaly"), "the rule's page")
 
     def look_back():
         window = api.expect(200, "POST", "/v1/monitors/shop/score", json={"window": "2m"})

@@ -1,13 +1,13 @@
 """The outbox, on both databases, with a real Alertmanager and a webhook that checks signatures."""
 
 import base64
-import hmac
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 
 import pytest
 from pydantic import ValidationError
 from sqlalchemy import func, select, update
+from standardwebhooks import Webhook
 
 from aca_service.backend import Backend
 from aca_service.db.base import utc_now
@@ -96,9 +96,24 @@ def test_a_webhook_gets_one_signed_opening_and_one_closing(box, hook):
     assert (closed["type"], closed["incident"]) == ("incident.closed", CLOSED)
     assert opened["link"] == "https://ops.example.com/aca/#/incidents/inc_1"
     for _, headers, body in hook.calls:
-        signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
-        digest = base64.b64encode(hmac.digest(KEY, signed, "sha256")).decode()
-        assert headers["webhook-signature"] == f"v1,{digest}"
+        assert Webhook(KEY).verify(body, dict(headers))["incident"]["id"] == "inc_1"
+
+
+@pytest.mark.parametrize("mode", ["embedded"])
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        *((secret, secret) for secret in ("whsec_a2V5cw==", "whsec_a2V5cw", "whsec_a2V5cyE")),
+        ("plain", "whsec_cGxhaW4="),
+        ("a2V5", b"a2V5"),
+    ],
+)
+def test_the_standard_library_checks_each_kind_of_secret(db, hook, ours, theirs):
+    box = Outbox(db, webhook_url=hook.url, webhook_secret=ours)
+    box.announce(OPEN)
+    box.send()
+    ((_, headers, body),) = hook.calls
+    assert Webhook(theirs).verify(body, dict(headers))["incident"] == OPEN
 
 
 def test_the_manuals_check_of_a_signature(db, hook):
@@ -201,6 +216,44 @@ def test_alertmanager_is_reminded_of_one_alert_until_it_closes(db, hook, tmp_pat
     box.announce(CLOSED | {"start": start, "end": end})
     box.send()
     wait_until(lambda: alertmanager.active() == [], "the alert to resolve")
+
+
+@pytest.mark.parametrize("mode", ["embedded"])
+def test_a_restart_of_alertmanager_loses_no_resolution(db, hook, tmp_path, request):
+    alertmanager = Alertmanager(tmp_path, hook)
+    request.addfinalizer(alertmanager.stop)
+    box = Outbox(db, alertmanager_url=alertmanager.url)
+    box.announce(OPEN)
+    box.send()
+    wait_until(lambda: alertmanager.paged("firing"), "the page")
+
+    hook.answer = lambda _: (503, "")
+    box.announce(CLOSED)
+    box.send()
+    wait_until(lambda: alertmanager.paged("resolved"), "a try at the resolution")
+    alertmanager.restart()
+    hook.calls.clear()
+    hook.answer = lambda _: (200, "")
+    box.let_time_pass()
+    box.send()
+    wait_until(lambda: alertmanager.paged("resolved"), "the resolution")
+
+
+def test_a_closing_is_repeated_for_five_minutes_from_its_delivery_with_the_tenant(db, hook):
+    box = Outbox(db, alertmanager_url=f"{hook.url}/alertmanager", alertmanager_tenant="team-a")
+    box.announce(CLOSED)
+    counts = []
+    for minutes in (60, 4, 1, 1):
+        with db.write() as session:
+            row = session.get_one(Notification, ("inc_1", "alertmanager"))
+            row.closed_at -= timedelta(minutes=minutes)
+        box.let_time_pass()
+        box.send()
+        counts.append(len(hook.calls))
+    assert counts == [2, 3, 4, 4]
+    assert {(call.path, call.headers["X-Scope-OrgID"]) for call in hook.calls} == {
+        ("/alertmanager/api/v2/alerts", "team-a")
+    }
 
 
 def test_a_running_service_retries_across_a_restart_and_closes_what_it_deletes(deploy, hook):

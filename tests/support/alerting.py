@@ -1,6 +1,7 @@
 """A real Alertmanager, and a small server that stands for a webhook or a Prometheus relative."""
 
 import json
+import signal
 import threading
 from collections import namedtuple
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -79,6 +80,11 @@ class Alertmanager:
 
     def stop(self):
         self._process.kill()
+
+    def restart(self):
+        """In good order, so that it remembers whom it has paged."""
+        self._process.stop(signal.SIGTERM)
+        self.start()
 
     def active(self):
         return httpx.get(f"{self.url}/api/v2/alerts", trust_env=False).json()

@@ -20,6 +20,8 @@ from aca_service.settings import Settings
 # Longer than a request may take.
 _CLAIM_LASTS = timedelta(seconds=40)
 _LONGEST_PAUSE_SECONDS = 60
+# As Alertmanager asks: if it restarts before it has passed a closing on, it forgets it.
+_CLOSING_REPEATED_FOR = timedelta(minutes=5)
 _KEPT_AFTER_CLOSING = timedelta(days=3)
 
 
@@ -86,19 +88,23 @@ def settle(db: Database, receiver: Receiver, claim: Claim, *, delivered: bool) -
             row = session.get(Notification, key, with_for_update=True)
             if row is None or row.claim != claim.token:
                 continue
-            row.claim = None
+            row.claim, now = None, database_now(session)
             if delivered:
+                if event.kind == CLOSED and row.delivered != CLOSED:
+                    row.closed_at = now
                 row.delivered, row.failures = event.kind, 0
             else:
                 row.failures += 1
-            row.due_at = _next_due(row, receiver, database_now(session))
+            row.due_at = _next_due(row, receiver, now)
 
 
 def _next_due(row: Notification, receiver: Receiver, now: datetime) -> datetime | None:
     if row.failures:
         return now + timedelta(seconds=min(2 ** (row.failures - 1), _LONGEST_PAUSE_SECONDS))
-    if row.closed_at:
-        return None if row.delivered == CLOSED else now
+    if row.closed_at and row.delivered != CLOSED:
+        return now
+    if row.closed_at and now >= row.closed_at + _CLOSING_REPEATED_FOR:
+        return None
     return now + receiver.repeat if receiver.repeat else None
 
 

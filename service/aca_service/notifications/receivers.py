@@ -48,7 +48,9 @@ class Alertmanager:
     repeat: ClassVar[timedelta | None] = timedelta(minutes=1)
 
     def request(self, events: Sequence[Event], now: datetime) -> Request:
-        return Request(orjson.dumps([self._alert(event, now) for event in events]), {})
+        tenant = self.settings.alertmanager_tenant
+        body = orjson.dumps([self._alert(event, now) for event in events])
+        return Request(body, {"X-Scope-OrgID": tenant} if tenant else {})
 
     def _alert(self, event: Event, now: datetime) -> dict[str, Any]:
         incident, link = event.incident, event.link(self.settings)
@@ -104,6 +106,7 @@ class Webhook:
         event_id, second = f"{event.incident['id']}_{event.kind}", str(int(now.timestamp()))
         signed = f"{event_id}.{second}.".encode() + body
         digest = hmac.digest(self.settings.webhook_key(), signed, "sha256")
+        # One signature only: receivers made from the manual compare the whole header.
         headers = {
             "webhook-id": event_id,
             "webhook-timestamp": second,

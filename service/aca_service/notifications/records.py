@@ -24,7 +24,7 @@ class Notification(Base):
     """The incident as it was first announced."""
     latest: Mapped[dict[str, Any]]
     closed_at: Mapped[datetime | None] = mapped_column(index=True)
-    """When its closing was announced."""
+    """When its closing was announced, and once that is delivered, when it first was."""
     delivered: Mapped[str | None]
     """The last event that the receiver took."""
     due_at: Mapped[datetime | None] = mapped_column(index=True)

@@ -63,6 +63,10 @@ def sending(backend: Backend) -> Iterator[None]:
     receivers = receivers_of(backend.settings)
     if receivers and not backend.settings.public_url:
         log("links in alerts have no host: set ACA_PUBLIC_URL", level=logging.WARNING)
+    secret = backend.settings.webhook_secret
+    if secret and not secret.get_secret_value().startswith("whsec_"):
+        advice = "Give a Standard Webhooks library whsec_ and the secret in base64: the same key."
+        log("the webhook's secret is plain text", advice=advice)
     for receiver in receivers:
         threading.Thread(target=repeat, args=[receiver], name=receiver.name, daemon=True).start()
     try:
