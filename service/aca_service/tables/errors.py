@@ -42,3 +42,11 @@ def damaged_file_error(kind: str, cause: Exception) -> TableError:
         code="damaged_file",
         format=kind,
     )
+
+
+def incomplete_answer_error(source: str, reason: str) -> TableError:
+    """The rows before such an error are some of the series, and maybe part of the last."""
+    return TableError(
+        f"{source}'s answer is incomplete. It says: {reason[:300]!r}. Run the query again.",
+        code="incomplete_answer",
+    )

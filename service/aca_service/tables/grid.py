@@ -38,6 +38,8 @@ class Grid:
     """Whether it was put together from series, as time, metric, value and their labels."""
     tags: set[str] = field(default_factory=set)
     """The columns that are labels, whatever their cells look like."""
+    parts: set[str] = field(default_factory=set)
+    """A long table's labels that name parts of one host, and so never part its rows."""
     pivoted: tuple[str, str] | None = None
     """The series column and the value column of the long table that this was."""
     origins: dict[str, tuple[str, NDArray[np.intp]]] = field(default_factory=dict)

@@ -14,6 +14,7 @@ from aca_service.tables.formats.json_tables import read_json
 from aca_service.tables.formats.npy import read_npy
 from aca_service.tables.gap_codes import blank_words
 from aca_service.tables.grid import Grid
+from aca_service.tables.layouts.frames import read_frames
 from aca_service.tables.layouts.long import at_its_source, widen
 from aca_service.tables.layouts.sections import (
     PLAIN_COLUMNS,
@@ -135,6 +136,8 @@ def _read_text(
     text: bytes, options: ReadOptions, limits: TableLimits, expected: Sequence[str] | None
 ) -> Grid:
     is_guided = options.skip_rows is not None or options.header is False or options.layout == "wide"
+    if not is_guided and (frames := read_frames(text, limits)):
+        return frames
     if is_guided or not is_sectioned(text):
         return read_delimited(flatten_dstat(text), options, limits, expected)
     # A model of a report's plain columns, such as sadf's `interval`, still finds them.

@@ -1,5 +1,6 @@
 """Each row's time, from a column of times or from a date beside a time of day."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from aca_service.notices import Notice
+from aca_service.notices import Notice, notice
 from aca_service.tables.columns import Column
-from aca_service.tables.dates import has_zone, looks_like_time, written_offset
+from aca_service.tables.dates import ZONE_HOURS, has_zone, looks_like_time, written_offset
 from aca_service.tables.errors import TableError
-from aca_service.tables.grid import Cells, as_strings, text_cells
+from aca_service.tables.grid import Cells, as_strings, matching, text_cells
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.table import Table
 from aca_service.tables.times import times_from_numbers, times_from_text
@@ -19,6 +20,8 @@ from aca_service.tables.zones import spelled_offset, to_utc, zone_in_name
 from aca_service.words import quote
 
 _ROWS_FOR_OFFSETS = 32
+_ENDS_IN_CST = r"(?i):\d\d(\.\d+)? ?([AP]M )?CST( \d{4})?$"
+_CHINA_HOURS = 8
 
 
 def clock_beside(date: Column | None, columns: list[Column]) -> Column | None:
@@ -51,9 +54,36 @@ def read_times(column: Column, options: ReadOptions) -> tuple[NDArray[np.datetim
             code="no_times",
         )
     zone = options.assume_timezone or zone_in_name(column.name)
-    if column.holds_dates:
-        return times_from_text(column.name, column.text, options.date_order, zone)
-    return times_from_numbers(column.name, column.values, zone), []
+    if not column.holds_dates:
+        return times_from_numbers(column.name, column.values, zone), []
+    times, notices = times_from_text(column.name, column.text, options.date_order, zone)
+    return times, notices + _settle_cst(column, times, options.assume_timezone)
+
+
+def _settle_cst(column: Column, times: NDArray[np.datetime64], zone: str | None) -> list[Notice]:
+    """CST was read as US Central. It is also China's time, to which `zone` moves it in place."""
+    ends = as_strings(column.text.take([0, len(times) - 1]))
+    if not all(re.search(_ENDS_IN_CST, cell) for cell in ends):
+        if zone or column.name.lower() != "cst":
+            return []
+    elif zone and (rows := matching(column.text, _ENDS_IN_CST) & ~np.isnat(times)).any():
+        hours = _offsets_in(zone, times[rows][:1])[0] / 60
+        if hours == _CHINA_HOURS:
+            times[rows] -= np.timedelta64(_CHINA_HOURS - ZONE_HOURS["cst"], "h")
+        if hours in (_CHINA_HOURS, ZONE_HOURS["cst"]):
+            return []
+    message = (
+        f"The zone CST of {quote(column.name)} is ambiguous, and was read as US Central, not as "
+        "China's, 14 hours ahead. Set the `assume_timezone` option to America/Chicago or "
+        "Asia/Shanghai."
+    )
+    return [notice("timezone_guessed", message, column=column.name)]
+
+
+def _offsets_in(zone: str, times: NDArray[np.datetime64]) -> list[int]:
+    """In minutes."""
+    local = np.asarray(pc.local_timestamp(pa.array(times, pa.timestamp("ms", zone))))
+    return list(((local - times) // np.timedelta64(1, "m")).tolist())
 
 
 def offsets_of(cells: Cells, times: NDArray[np.datetime64], zone: str | None) -> list[str]:
@@ -64,8 +94,7 @@ def offsets_of(cells: Cells, times: NDArray[np.datetime64], zone: str | None) ->
     rows = np.append(ends, rows[:: 1 + len(rows) // _ROWS_FOR_OFFSETS])
     found = [each for each in map(written_offset, as_strings(cells.take(rows))) if each is not None]
     if zone and not found:
-        local = np.asarray(pc.local_timestamp(pa.array(times[rows], pa.timestamp("ms", zone))))
-        found = ((local - times[rows]) // np.timedelta64(1, "m")).tolist()
+        found = _offsets_in(zone, times[rows])
     return [spelled_offset(minutes) for minutes in sorted(set(found))]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aca_service.tables.dates import looks_like_time
-from aca_service.tables.errors import TableError
+from aca_service.tables.errors import TableError, incomplete_answer_error
 from aca_service.tables.formats.json_rows import collect_rows
 from aca_service.tables.grid import Cells, Grid, cells_from_objects, spell
 from aca_service.tables.layouts.points import Points
@@ -21,6 +21,7 @@ _WRAPPERS = (
     *("MetricDataResults", "Datapoints", "hits", "value"),
 )
 _SURELY_ROWS = 2
+_DATADOG_V2 = "timeseries_response"
 # A key that marks a series, and the key of its list of points.
 _SERIES_KEYS = {
     "Id": "Values",
@@ -39,7 +40,7 @@ def is_series(item: Any) -> bool:
         return bool(item) and isinstance(item[0], dict) and "entity_id" in item[0]
     if not isinstance(item, dict):
         return False
-    if "metric" in item and isinstance(item.get("dps"), dict):
+    if item.get("type") == _DATADOG_V2 or ("metric" in item and isinstance(item.get("dps"), dict)):
         return True
     if isinstance(item.get("metric"), dict):
         return isinstance(item.get("values", item.get("value")), list)
@@ -66,7 +67,14 @@ def _add_series(points: Points, item: dict[str, Any]) -> None:
     if "dps" in item:  # OpenTSDB
         points.add(item["metric"], item.get("tags", {}), [*item["dps"]], [*item["dps"].values()])
     elif "pointlist" in item:  # Datadog
-        points.add_pairs(item["metric"], {"scope": item.get("scope")}, item["pointlist"])
+        labels = {key: item.get(key) for key in ("scope", "aggr")}
+        points.add_pairs(item["metric"], labels, item["pointlist"])
+    elif item.get("type") == _DATADOG_V2:  # It names no metric, only the query's place.
+        found = item["attributes"]
+        for series, values in zip(found["series"], found["values"], strict=True):
+            tags = (tag.partition(":") for tag in series.get("group_tags") or ())
+            labels = {key: text or key for key, _, text in tags}
+            points.add(f"query{series['query_index']}", labels, found["times"], values)
     elif "timeseries" in item:  # Azure Monitor, whose points hold a time and then statistics
         for series in item["timeseries"]:
             labels = {m["name"]["value"]: m["value"] for m in series.get("metadatavalues", ())}
@@ -90,6 +98,8 @@ def _add_series(points: Points, item: dict[str, Any]) -> None:
         labels = {"measurement": item.get("name")} | item.get("tags", {})
         for name, column in zip(item["columns"][1:], columns, strict=True):
             points.add(name, labels, times, column)
+    elif "error" in item:  # One of InfluxQL's statements
+        raise incomplete_answer_error("InfluxDB", spell(item["error"]))
     else:
         for series in item.get("series", ()):
             _add_series(points, series)
@@ -132,6 +142,8 @@ def read_document(document: Any, limits: TableLimits, expected: Sequence[str]) -
         return with_index(Grid([cells_from_objects([*document.values()])], ["value"]), [*document])
     if document.get("status") == "error" and not numbers:
         raise TableError(f"The JSON is an error, not data: {quote(spell(document.get('error')))}.")
+    if document.get("errors") and is_series(document.get("data")):
+        raise incomplete_answer_error("Datadog", spell(document["errors"]))
     if is_series(document):
         return read_series([document], limits)
     if isinstance(names := document.get("labels"), list) and type(document.get("data")) is list:

@@ -45,7 +45,7 @@ def widen(
     if long is None:
         return grid
     wanted = [counter_behind(name) or name for name in expected or ()]
-    in_names = long.tags if is_batch else _naming_tags(long, wanted)
+    in_names = long.tags if is_batch else _naming_tags(long, wanted, grid.parts)
     series, names = _name_series(long.metric, in_names, wanted)
     tags = [tag for tag in long.tags if tag not in in_names]
     # Any other tag that parts a series' points keeps them in rows of their own.
@@ -101,7 +101,7 @@ def _varies(tag: Column, groups: Indices) -> bool:
     return len(group_rows([groups, tag.cells], len(groups))[1]) > int(groups.max()) + 1
 
 
-def _naming_tags(long: LongColumns, wanted: Sequence[str]) -> list[Column]:
+def _naming_tags(long: LongColumns, wanted: Sequence[str], parts: set[str]) -> list[Column]:
     if wanted:
         keys = {fold(key) for name in wanted for key in split_selector(name)[1]}
         return [tag for tag in long.tags if fold(tag.name) in keys]
@@ -109,7 +109,9 @@ def _naming_tags(long: LongColumns, wanted: Sequence[str]) -> list[Column]:
     metrics = group_rows([column.cells for column in (long.metric, *long.by)], n_points)[0]
     tags = [tag for tag in long.tags if _varies(tag, metrics)]
     n_series = len(group_rows([column.cells for column in (long.metric, *tags)], n_points)[1])
-    return tags if n_series <= _MOST_SERIES else [t for t in tags if not names_entity(t.name)]
+    return [
+        t for t in tags if n_series <= _MOST_SERIES or t.name in parts or not names_entity(t.name)
+    ]
 
 
 def _name_series(
@@ -162,6 +164,13 @@ def _place_points(
     if is_shifted:
         message = "The series' times differ, so each row joins one round of their samples."
         notices.append(notice("times_aligned", message))
+    moments = group_rows([entities[points[firsts]], ticks[points[firsts]]], len(firsts))[1]
+    if 4 * (n_repeats := len(firsts) - len(moments)) > len(firsts):
+        message = (
+            f"Series have several values at one time, which added {counted(n_repeats, 'row')}. "
+            "If they are different series, give them different names or labels."
+        )
+        notices.append(notice("repeated_times", message, n_rows=n_repeats))
     limits.check_shape(len(firsts), int(series.max()) + 1)
     places = np.full((series.max() + 1, len(firsts)), -1)
     places[series[points], rows] = points

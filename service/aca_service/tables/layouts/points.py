@@ -13,14 +13,21 @@ from aca_service.words import quote
 
 _COLUMNS = ("time", "metric", "value")
 
+Key = tuple[str, tuple[tuple[str, str], ...]]
+
 
 class Points:
     def __init__(self, limits: TableLimits) -> None:
         self._limits = limits
-        self._series: dict[tuple[str, tuple[tuple[str, str], ...]], int] = {}
+        self._series: dict[Key, int] = {}
         self._owners: list[int] = []
         self._times: list[Any] = []
         self._values: list[Any] = []
+        self._taken: dict[Key, list[dict[Any, Any]]] = {}
+
+    @property
+    def n_series(self) -> int:
+        return len(self._series)
 
     def add(
         self, metric: Any, labels: Mapping[str, Any], times: Sequence[Any], values: Sequence[Any]
@@ -31,11 +38,27 @@ class Points:
                 "values. Give each value a time."
             )
         key = spell(metric) or "value", tuple((spell(k), spell(v)) for k, v in labels.items())
+        number = self._number(key, dict(zip(times, values, strict=True))) if len(times) > 1 else 1
+        if number > 1:
+            key = key[0], (*key[1], ("series", str(number)))
         self._owners += [self._series.setdefault(key, len(self._series))] * len(times)
         self._times += times
         self._values += values
         self._limits.check_shape(0, len(labels))
         self._limits.check_shape(len(self._times) // len(self._series), 0)
+
+    def _number(self, key: Key, new: dict[Any, Any]) -> int:
+        """Which series of that name these points belong to. A page or a later window goes on."""
+        earlier = self._taken.setdefault(key, [])
+        for number, old in enumerate(earlier, 1):
+            n_clashes = sum(old.get(time, value) != value for time, value in new.items())
+            is_parallel = next(iter(old)) == next(iter(new)) and len(old) == len(new)
+            if not is_parallel and 2 * n_clashes <= min(len(old), len(new)):
+                old |= new
+                return number
+        earlier.append(new)
+        self._limits.check_shape(0, len(earlier))
+        return len(earlier)
 
     def add_pairs(self, metric: Any, labels: Mapping[str, Any], pairs: Sequence[Any]) -> None:
         self.add(metric, labels, [time for time, _ in pairs], [value for _, value in pairs])

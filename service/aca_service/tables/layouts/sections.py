@@ -4,12 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from aca_service.notices import notice
 from aca_service.tables.dates import date_readings, looks_like_time, split_clock
-from aca_service.tables.errors import TableError
+from aca_service.tables.errors import TableError, incomplete_answer_error
 from aca_service.tables.formats.json_rows import RowCollector
 from aca_service.tables.grid import Grid
 from aca_service.tables.layouts.points import Points
@@ -24,9 +25,15 @@ _INFLUX = re.compile(rb"\A\s*(?:#group,|#datatype,|,result,table,)")
 _BANNER = re.compile(r"Linux \S+ \(.*?\)\s+(\S+)")
 _CLOCK = re.compile(r"\d\d[:.]\d\d[:.]\d\d(?: [AP]M)?(?=\s)")
 _SUMMARY = re.compile(r"[^\W\d]+ ?:\s")
-_DEVICES = {"CPU", "DEV", "IFACE", "Device", "FILESYSTEM", "MOUNTPOINT", "INTR", "TTY", "Command"}
+_DEVICES = {
+    *("CPU", "DEV", "IFACE", "Device", "FILESYSTEM", "MOUNTPOINT", "INTR", "TTY", "Command"),
+    *("FAN", "TEMP", "IN", "DEVICE", "FCHOST"),
+}
+_USB = "idvendor"  # That section lists what is plugged in, and measures nothing.
 _IGNORED = {"interval", "UID", "PID"}
 _INFLUX_OWN = {"", "result", "table", "_start", "_stop"}
+_INFLUX_ERROR = ["", "error", "reference"]
+_YIELD = "yield"
 PLAIN_COLUMNS = {"CPU", "table", *_IGNORED}
 _BATCH = 10_000
 _DSTAT = re.compile(rb"\A(?:You did not.*\n)?(-.*)\n(.*\|.*)\n")
@@ -44,31 +51,51 @@ def is_sectioned(text: bytes) -> bool:
 def read_sections(text: bytes, limits: TableLimits) -> Grid:
     head = text[:_HEAD_BYTES]
     if _INFLUX.match(head):
-        return _read_influx(_lines(text, limits), limits)
-    sadf = _SADF.search(head)
+        return _read_influx(text_lines(text, limits), limits)
+    return _read_sysstat(text, limits, by_cpu=True)
+
+
+def _read_sysstat(text: bytes, limits: TableLimits, *, by_cpu: bool) -> Grid:
+    """Each interrupt on each processor is a series, unless that makes too many."""
+    sadf = _SADF.search(text[:_HEAD_BYTES])
     points = Points(limits)
     n_restarts = text.count(b"LINUX-RESTART") + text.count(b"LINUX RESTART")
-    lines = (line for line in _lines(text, limits) if "RESTART" not in line)
+    lines = (line for line in text_lines(text, limits) if "RESTART" not in line)
+    has_nfs, has_interrupts = b"getatt/s" in text, b"INTR" in text
+    kinds = set()
     for time, cells in _sadf_records(lines, sadf[1].decode()) if sadf else _sysstat_records(lines):
         labels = {key: cells.pop(key) for key in list(cells) if key in _DEVICES | {"hostname"}}
+        kinds.add(frozenset(labels))
+        if has_nfs and "atmptf/s" in cells and "retrans/s" in cells:
+            cells["tcp retrans/s"] = cells.pop("retrans/s")  # NFS has a column of that name too.
+        if "INTR" in labels and "all" in cells and not by_cpu:
+            cells = {"all": cells["all"]}
+        if by_cpu and points.n_series > limits.max_variables and has_interrupts:
+            return _read_sysstat(text, limits, by_cpu=False)
         for name, cell in cells.items():
             if name not in _IGNORED:
                 points.add(name, labels, [time], [cell])
     grid = points.to_grid()
+    grid.parts = {key for kind in kinds for key in kind if not all(key in each for each in kinds)}
+    if not by_cpu:
+        message = (
+            "Left out each processor's share of the interrupts, which made too many variables."
+        )
+        grid.notices.append(notice("interrupts_summed", message))
     if n_restarts:
         message = f"Skipped {counted(n_restarts, 'line')} saying that the host restarted."
         grid.notices.append(notice("restarts_skipped", message, n_lines=n_restarts))
     return grid
 
 
-def _lines(text: bytes, limits: TableLimits) -> Iterator[str]:
+def text_lines(text: bytes, limits: TableLimits) -> Iterator[str]:
     for line in io.BytesIO(text.replace(b"\r", b"\n")):
         if len(line) > limits.max_row_bytes:
             raise limits.long_row_error()
         yield line.decode().strip()
 
 
-def _named(names: list[str], cells: list[str], line: str) -> dict[str, str]:
+def named_cells(names: list[str], cells: list[str], line: str) -> dict[str, str]:
     if len(names) != len(cells):
         raise TableError(
             f"The line {quote(line)} has {counted(len(cells), 'value')}, but its header has "
@@ -85,8 +112,21 @@ def _sadf_records(lines: Iterator[str], separator: str) -> Iterator[Record]:
         if line.startswith(("#", '"#')):
             names = cells
         elif "timestamp" in names and len(cells) > 3 and not cells[3].startswith("COM "):
-            record = _named(names, cells, line)
-            yield record.pop("timestamp"), record
+            if len(cells) != len(names) and any(name.endswith("[...]") for name in names):
+                raise TableError(
+                    "The header of `sadf -h` doesn't name all its columns. Leave out -h.",
+                    code="ragged_row",
+                )
+            if _USB not in names:
+                record = named_cells(_with_each_cpu(names, len(cells)), cells, line)
+                yield record.pop("timestamp"), record
+
+
+def _with_each_cpu(names: list[str], width: int) -> list[str]:
+    """For interrupts, sadf's CPU* stands for the columns that sar calls all, CPU0, CPU1, ..."""
+    if names[-1] != "CPU*":
+        return names
+    return [*names[:-1], "all", *(f"CPU{number}" for number in range(width - len(names)))]
 
 
 def _sysstat_records(lines: Iterator[str]) -> Iterator[Record]:
@@ -94,12 +134,14 @@ def _sysstat_records(lines: Iterator[str]) -> Iterator[Record]:
     names: list[str] = []
     first_names: list[str] = []
     date = stamp = ""
-    n_reports = n_days = last_clock = 0
+    n_reports = 0
+    # sar may go through the days again for each section, so each keeps its own count of them.
+    reached: dict[tuple[str, ...], tuple[int, int]] = {}
     for line in filter(None, lines):
         clock = _CLOCK.match(line)
         cells = line[clock.end() if clock else 0 :].removeprefix("avg-cpu:").split()
         if banner := _BANNER.match(line):
-            date, n_days = banner[1], 0
+            date, reached = banner[1], {}
         elif not clock and looks_like_time(line):
             stamp = line
         elif _SUMMARY.match(line) and not line.startswith(("avg-cpu:", "Device:")):
@@ -108,14 +150,16 @@ def _sysstat_records(lines: Iterator[str]) -> Iterator[Record]:
             names = [name.removesuffix(":") for name in cells]
             first_names = first_names or names
             n_reports += names == first_names
-            if clock and names != first_names:
-                n_days = last_clock = 0  # sar goes through the day again for each section.
+        elif _USB in names:
+            continue
         elif clock:
             now = split_clock(f" 1-1 {clock[0]}")[1]
-            n_days, last_clock = n_days + (now < last_clock), now
-            yield _later(date, n_days, clock[0]), _named(names, cells, line)
+            n_days, last_clock = reached.get(section := tuple(names[:2]), (0, now))
+            n_days += now < last_clock
+            reached[section] = n_days, now
+            yield _later(date, n_days, clock[0]), named_cells(names, cells, line)
         else:
-            yield stamp or f"report {n_reports}", _named(names, cells, line)
+            yield stamp or f"report {n_reports}", named_cells(names, cells, line)
 
 
 def _later(date: str, n_days: int, clock: str) -> str:
@@ -123,29 +167,43 @@ def _later(date: str, n_days: int, clock: str) -> str:
     return clock if days is None else f"{np.datetime64(days + n_days, 'D')} {clock}"
 
 
-def _read_influx(lines: Iterator[str], limits: TableLimits) -> Grid:
-    """Each table of an answer has its own header, and may have other tags."""
-    collector = RowCollector(None, 0, limits)
-    names: list[str] = []
-    batch: list[dict[str, str]] = []
-    is_header, n_rows = True, 0
+def csv_rows(lines: Iterator[str], separator: str = ",") -> Iterator[list[str]]:
     try:
-        for cells in csv.reader(lines):
-            if not any(cells) or cells[0].startswith("#"):
-                is_header = is_header or any(cells)
-            elif is_header or cells[:3] == ["", "result", "table"]:
-                names, is_header = cells, False
-            else:
-                record = _named(names, cells, ",".join(cells))
-                batch.append({key: record[key] for key in names if key not in _INFLUX_OWN})
-            if len(batch) == _BATCH:
-                limits.check_shape(n_rows := n_rows + _BATCH, len(names))
-                collector.add(batch)
-                batch = []
+        yield from csv.reader(lines, delimiter=separator)
     except csv.Error as error:
         raise TableError(f"The input can't be read as CSV ({quote(str(error))}).") from error
-    collector.add(batch)
-    return collector.to_grid()
+
+
+def _read_influx(lines: Iterator[str], limits: TableLimits) -> Grid:
+    collector, records, n_rows = RowCollector(None, 0, limits), _influx_records(lines), 0
+    yields: set[str] = set()
+    while batch := list(islice(records, _BATCH)):
+        limits.check_shape(n_rows := n_rows + len(batch), len(batch[-1]))
+        yields.update(record[_YIELD] for record in batch)
+        collector.add(batch)
+    grid = collector.to_grid()
+    if grid.names and len(yields) == 1:
+        place = grid.names.index(_YIELD)
+        del grid.names[place], grid.columns[place]
+    return grid
+
+
+def _influx_records(lines: Iterator[str]) -> Iterator[dict[str, str]]:
+    """Each table of an answer has its own header, and may have other tags."""
+    names: list[str] = []
+    is_header, usual_yield = True, ""
+    for cells in filter(any, csv_rows(lines)):
+        if cells[0].startswith("#"):
+            is_header = True
+            usual_yield = "".join(cells[1:2]) if cells[0] == "#default" else usual_yield
+        elif is_header or cells[:3] in (["", "result", "table"], _INFLUX_ERROR):
+            names, is_header = cells, False
+        elif names[:3] == _INFLUX_ERROR:
+            raise incomplete_answer_error("InfluxDB", "".join(cells[1:2]))
+        else:
+            record = named_cells(names, cells, ",".join(cells))
+            own = {key: record[key] for key in names if key not in _INFLUX_OWN}
+            yield own | {_YIELD: record.get("result") or usual_yield}
 
 
 def flatten_dstat(text: bytes) -> bytes:
