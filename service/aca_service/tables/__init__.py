@@ -1,7 +1,7 @@
 """One reader for tables as people save them: bytes in, named numeric columns out."""
 
 from aca_service.tables.batches import Watched
-from aca_service.tables.entities import split_entities
+from aca_service.tables.entities import for_watching, split_entities
 from aca_service.tables.errors import TableError, TableTooLargeError
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.measurements import spare_names
@@ -9,7 +9,6 @@ from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.reader import is_packed, read_quickly, read_table
 from aca_service.tables.table import SetAside, Table
-from aca_service.tables.watching import for_watching
 
 __all__ = [
     "ReadOptions",

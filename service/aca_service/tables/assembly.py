@@ -10,15 +10,14 @@ from aca_service.tables import measurements
 from aca_service.tables.batches import Watched
 from aca_service.tables.columns import Column
 from aca_service.tables.counters import Succession, rate_name
-from aca_service.tables.decimals import settle_decimal_marks
 from aca_service.tables.errors import cell_error
 from aca_service.tables.gap_codes import gap_code_notices, without_codes, words_to_gaps
 from aca_service.tables.gaps import apply_gap_policy
 from aca_service.tables.grid import Grid
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import MAX_ID_LENGTH
+from aca_service.tables.notation import reconcile_units, settle_decimal_marks
 from aca_service.tables.options import ReadOptions
-from aca_service.tables.quantities import reconcile_units
 from aca_service.tables.remarks import entity_columns, mixed_entities_notice, set_aside_notices
 from aca_service.tables.selection import Selection, select_columns
 from aca_service.tables.table import SetAside, Table

@@ -1,7 +1,8 @@
-"""Tell what a column holds: numbers, times, text or nothing."""
+"""Tell what a column or a single cell holds: numbers, times, text or nothing."""
 
 import re
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import Cells, TextCells, as_strings, text_cells
 from aca_service.tables.numerals import PLAIN_NUMBER, Numerals, looks_like_number, read_numerals
 from aca_service.tables.times import holds_numeric_times
+from aca_service.tables.units import is_compound_duration, is_unit, split_quantity
 from aca_service.words import counted, quote
 
 Kind = Literal["number", "timestamp", "text", "index", "empty"]
@@ -26,6 +28,11 @@ _CODE = re.compile(r"^(?:0\d+|\d{16,}|true|false|yes|no)$", re.IGNORECASE | re.M
 _LEADING_NUMBER = re.compile(r"\W{0,3}\d[\d.,]*+(?:[A-Za-z]{0,3}\s|\D*$)")
 _PLAIN_NUMBERS = re.compile(f"{PLAIN_NUMBER}(?:\n{PLAIN_NUMBER})*")
 PANDAS_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
+_LONGEST_VALUE = 400
+
+CellKind = Literal["gap", "number", "quantity", "time", "word"]
+"""A quantity such as 5m is a value among its like, but a name above plain numbers."""
+Row = Sequence[str]
 
 
 class Column:
@@ -146,3 +153,25 @@ def _is_mostly_digits(cell: str) -> bool:
     """Such as 1.2.3, or an amount in words: "12 of 40 slots"."""
     n_digits = sum(map(str.isdigit, cell))
     return n_digits > sum(map(str.isalpha, cell)) or bool(_LEADING_NUMBER.match(cell))
+
+
+def cell_kind(cell: str) -> CellKind:
+    cell = cell.strip()
+    return "word" if len(cell) > _LONGEST_VALUE else _short_cell_kind(cell)
+
+
+@lru_cache(maxsize=1024)
+def _short_cell_kind(cell: str) -> CellKind:
+    if cell.lower() in GAP_WORDS:
+        return "gap"
+    if looks_like_number(cell):
+        return "number"
+    if (quantity := split_quantity(cell)) and is_unit(quantity["unit"]):
+        return "number" if quantity["space"] else "quantity"
+    if is_compound_duration(cell):
+        return "quantity"
+    return "time" if looks_like_time(cell) else "word"
+
+
+def count_filled(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip())

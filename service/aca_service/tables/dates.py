@@ -1,10 +1,15 @@
-"""The usual spellings of one date and time."""
+"""The usual spellings of one date and time, and the zone of times that have none."""
 
 import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 NO_YEAR = "0004"
@@ -64,6 +69,11 @@ _WITH_MONTH_NAME = re.compile(
     r"(?:(\d{4}|\d\d?)[-/.\s]*)?([^\W\d_]{3,10})[-/.,\s]*(?:(\d\d?)[-/,\s]+)?(\d{4}|\d\d)"
 )
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
+_OFFSET_IN_NAME = re.compile(r"(?:UTC|GMT) ?[+-][01]?\d(?::?[0-5]\d)?\b")
+# Windows' Performance Monitor gives the minutes that its clock is behind UTC.
+_PERFMON_BIAS = re.compile(r"\(PDH-[CT]SV [\d.]+\).*\((-?\d{1,3})\)")
+_CLOCK_CHANGE = np.timedelta64(2, "h")
 
 
 def iso_milliseconds(cell: str) -> int | None:
@@ -160,3 +170,51 @@ def date_readings(text: str) -> dict[DateOrder, int]:
 
 def looks_like_time(cell: str) -> bool:
     return iso_milliseconds(cell) is not None or bool(date_readings(split_clock(cell)[0]))
+
+
+def checked_zone(name: str) -> str:
+    """The zone as Arrow spells it: a name such as Europe/Paris, or an offset."""
+    # A query string turns a plus into a space.
+    if offset := _OFFSET.fullmatch(re.sub(r"^(UTC|GMT)? (?=\d)", "+", name)):
+        return f"{offset[1]}{int(offset[2]):02}:{offset[3] or '00'}"
+    if re.fullmatch(r"[A-Za-z][\w/+-]{1,60}", name, re.ASCII):
+        with suppress(pa.ArrowException):
+            pc.assume_timezone(pa.array([0], pa.timestamp("ms")), name, ambiguous="earliest")
+            return name
+    raise ValueError("give a zone such as Europe/Paris, or an offset such as +02:00")
+
+
+def zone_in_name(name: str) -> str | None:
+    """The zone that a time column's name states."""
+    if bias := _PERFMON_BIAS.fullmatch(name):
+        minutes = -int(bias[1])
+    elif name.lower() in ZONE_HOURS:
+        minutes = 60 * ZONE_HOURS[name.lower()]
+    else:
+        offset = _OFFSET_IN_NAME.search(name)
+        return checked_zone(offset[0]) if offset else None
+    return spelled_offset(minutes)
+
+
+def spelled_offset(minutes: int) -> str:
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+
+
+def to_utc(local: NDArray[np.datetime64], zone: str) -> NDArray[np.datetime64]:
+    """In the hour that autumn repeats, a clock that steps back has begun its second pass."""
+    early, late = (
+        np.asarray(pc.assume_timezone(pa.array(local), zone, ambiguous=end, nonexistent="latest"))
+        for end in ("earliest", "latest")
+    )
+    early = early.copy()
+    rows = np.flatnonzero(late > early)
+    repeats_times = len(rows) > 0 and len(np.unique(local)) < len(local) - len(rows)
+    is_second_pass = False
+    for before, row in zip(rows.tolist(), rows[1:].tolist(), strict=False):
+        if row > before + 1 or abs(local[row] - local[before]) > _CLOCK_CHANGE:
+            is_second_pass = False
+        elif local[row] < local[before] or (local[row] == local[before] and not repeats_times):
+            is_second_pass = True
+        if is_second_pass:
+            early[row] = late[row]
+    return early

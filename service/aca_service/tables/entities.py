@@ -1,4 +1,4 @@
-"""Part a table that mixes hosts, or other entities, into one table for each."""
+"""Ready a table for streams: its rising columns as rates, and its rows entity by entity."""
 
 import re
 from collections.abc import Sequence
@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from aca_service.notices import notice
+from aca_service.tables.counters import rate_name
 from aca_service.tables.errors import TableError
 from aca_service.tables.grid import Cells, as_strings, group_rows, text_cells
 from aca_service.tables.names import MAX_NAME_LENGTH, fold
@@ -127,3 +129,30 @@ def _rows(table: Table, rows: NDArray[np.intp]) -> Table:
             is_known = ~np.isnan(column)
             part.values[moments[is_known], j] = column[is_known]
     return part
+
+
+def for_watching(table: Table, *, has_timezone: bool = True) -> Table:
+    """With the rates of the rising columns that were set aside, and a word on a clock change."""
+    counters = [aside.name for aside in table.set_aside if aside.reason == "counter"]
+    rates = {rate_name(name): name for name in counters if rate_name(name) in table.spare}
+    notices = [each for each in table.notices if each.fields.get("reason") != "counter"]
+    if rates:
+        message = (
+            f"Columns that only rise are judged by their rise per second: {quote_some([*rates])}. "
+            "The `variables` option judges a column as it is."
+        )
+        notices.append(notice("rates_modelled", message, columns=[*rates.values()]))
+        table = replace(
+            table,
+            variables=[*table.variables, *rates],
+            values=np.column_stack([table.values, *(table.spare[name] for name in rates)]),
+            spare={name: values for name, values in table.spare.items() if name not in rates},
+        )
+    if len(table.offsets) > 1 and not has_timezone:
+        message = (
+            f"The times have different offsets from UTC, {quote_some(table.offsets)}, but days "
+            "follow UTC, so a change of the clock looks like a fault each day. Set `timezone` to "
+            "the zone's name, such as Europe/Paris."
+        )
+        notices.append(notice("clock_changes", message, offsets=table.offsets))
+    return replace(table, notices=notices)

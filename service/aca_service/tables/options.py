@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
-from aca_service.tables.dates import DateOrder
-from aca_service.tables.zones import checked_zone
+from aca_service.tables.dates import DateOrder, checked_zone
 
 Format = Literal["csv", "json", "parquet", "xlsx", "npy"]
 GapPolicy = Literal["impute", "drop", "reject"]

@@ -7,9 +7,8 @@ from contextlib import suppress
 from aca_service.tables.assembly import assemble_table
 from aca_service.tables.batches import Watched, settle_unix_times
 from aca_service.tables.errors import TableError
-from aca_service.tables.formats.decoding import to_utf8
+from aca_service.tables.formats.decoding import gunzip, to_utf8
 from aca_service.tables.formats.delimited import read_delimited
-from aca_service.tables.formats.gzipped import gunzip
 from aca_service.tables.formats.json_tables import read_json
 from aca_service.tables.formats.npy import read_npy
 from aca_service.tables.gap_codes import blank_words

@@ -17,10 +17,10 @@ from aca_service.tables.dates import (
     has_zone,
     iso_milliseconds,
     split_clock,
+    to_utc,
 )
 from aca_service.tables.gaps import GAP_WORDS
 from aca_service.tables.grid import TextCells, as_strings
-from aca_service.tables.zones import to_utc
 from aca_service.words import counted, quote
 
 _NOT_A_TIME = np.iinfo(np.int64).min

@@ -10,13 +10,20 @@ from numpy.typing import NDArray
 
 from aca_service.notices import Notice, notice
 from aca_service.tables.columns import Column
-from aca_service.tables.dates import ZONE_HOURS, has_zone, looks_like_time, written_offset
+from aca_service.tables.dates import (
+    ZONE_HOURS,
+    has_zone,
+    looks_like_time,
+    spelled_offset,
+    to_utc,
+    written_offset,
+    zone_in_name,
+)
 from aca_service.tables.errors import TableError
 from aca_service.tables.grid import Cells, as_strings, matching, text_cells
 from aca_service.tables.options import ReadOptions
 from aca_service.tables.table import Table
 from aca_service.tables.times import times_from_numbers, times_from_text
-from aca_service.tables.zones import spelled_offset, to_utc, zone_in_name
 from aca_service.words import quote
 
 _ROWS_FOR_OFFSETS = 32

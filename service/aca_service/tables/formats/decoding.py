@@ -1,11 +1,15 @@
-"""Bring text in any usual encoding to UTF-8."""
+"""Undo a body's gzip, and turn text of any encoding into UTF-8."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Iterator
 
 from aca_service.notices import Notice, notice
-from aca_service.tables.errors import TableError
+from aca_service.tables.errors import TableError, damaged_file_error
+from aca_service.tables.limits import TableLimits
 from aca_service.words import quote
 
 _BLOCK_BYTES = 1 << 20
@@ -20,6 +24,8 @@ _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "u
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
 _CODE_FENCE = re.compile(rb"```\w*\r?\n")
 _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_UNPACKED_BYTES = 1 << 20
+_USUAL_RATIO = 20
 
 
 def to_utf8(body: bytes, encoding: str | None) -> tuple[bytes, list[Notice]]:
@@ -134,3 +140,27 @@ def _guess_code_page(body: bytes) -> str:
         matches = from_bytes(b" ".join(dict.fromkeys(words)), cp_isolation=_OTHER_SCRIPTS)
         candidates[:0] = [match.encoding for match in matches]
     return next((name for name in candidates if _decodes(body, name)), "latin-1")
+
+
+def gunzip(body: bytes, limits: TableLimits) -> bytes:
+    unpacked = io.BytesIO()
+    size = 0
+    # Output past the usual ratio is only counted, so that a bomb is refused without being held.
+    for block in _blocks(body):
+        size += len(block)
+        limits.check_bytes(size, "The input, once decompressed,")
+        if size <= _USUAL_RATIO * len(body) + _UNPACKED_BYTES:
+            unpacked.write(block)
+    if unpacked.tell() < size:
+        unpacked.seek(0)
+        unpacked.writelines(_blocks(body))
+    return unpacked.getvalue()
+
+
+def _blocks(body: bytes) -> Iterator[bytes]:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(body)) as file:
+            while block := file.read(_UNPACKED_BYTES):
+                yield block
+    except (OSError, EOFError, zlib.error) as error:
+        raise damaged_file_error("gzip", error) from error

@@ -14,10 +14,13 @@ from aca_service.notices import notice
 from aca_service.tables.columns import Column
 from aca_service.tables.errors import TableError, cell_error
 from aca_service.tables.formats.dialect import Dialect, detect_dialect, respace
-from aca_service.tables.formats.totals import drop_total_rows
 from aca_service.tables.gaps import GAP_WORDS, INFINITIES
 from aca_service.tables.grid import Cells, Grid, as_mask, matching
-from aca_service.tables.layouts.interruptions import drop_repeated_headings, repeats_heading
+from aca_service.tables.layouts.extra_rows import (
+    drop_repeated_headings,
+    drop_total_rows,
+    repeats_heading,
+)
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions

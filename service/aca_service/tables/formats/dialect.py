@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from aca_service.tables.cells import cell_kind, count_filled
+from aca_service.tables.columns import cell_kind, count_filled
 from aca_service.tables.errors import TableError
 from aca_service.tables.formats.header import SAMPLED_ROWS, Heading, find_heading
 from aca_service.tables.limits import TableLimits

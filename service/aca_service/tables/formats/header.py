@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from aca_service.notices import Notice, notice
-from aca_service.tables.cells import CellKind, Row, cell_kind, count_filled
+from aca_service.tables.columns import CellKind, Row, cell_kind, count_filled
 from aca_service.tables.layouts.subheadings import (
     describes_columns,
     full_names,

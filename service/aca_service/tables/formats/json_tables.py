@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from aca_service.notices import notice
-from aca_service.tables.cells import cell_kind
+from aca_service.tables.columns import cell_kind
 from aca_service.tables.errors import TableError, TableTooLargeError
 from aca_service.tables.formats.json_outline import Spans, outline_json
 from aca_service.tables.formats.json_parsing import JsonSyntaxError, parse_json

@@ -11,12 +11,11 @@ import numpy as np
 import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
 from aca_service.notices import notice
-from aca_service.tables.cells import cell_kind
+from aca_service.tables.columns import cell_kind
 from aca_service.tables.errors import TableError, TableTooLargeError, damaged_file_error
 from aca_service.tables.formats.header import SAMPLED_ROWS, find_heading
-from aca_service.tables.formats.totals import drop_total_rows
 from aca_service.tables.grid import Cells, Grid, cells_from_objects, join_cells, spell
-from aca_service.tables.layouts.interruptions import drop_repeated_headings
+from aca_service.tables.layouts.extra_rows import drop_repeated_headings, drop_total_rows
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions

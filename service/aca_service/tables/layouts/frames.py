@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from aca_service.notices import notice
-from aca_service.tables.cells import cell_kind
+from aca_service.tables.columns import cell_kind
 from aca_service.tables.grid import Grid
 from aca_service.tables.layouts.points import Points
 from aca_service.tables.layouts.sections import csv_rows, named_cells, text_lines

@@ -21,8 +21,8 @@ from aca_service.tables.grid import (
     take_cells,
     text_cells,
 )
-from aca_service.tables.layouts.alignment import Indices, align, occurrences
 from aca_service.tables.layouts.long_columns import LongColumns, find_long_columns
+from aca_service.tables.layouts.points import Indices, align, occurrences
 from aca_service.tables.limits import TableLimits
 from aca_service.tables.names import fold
 from aca_service.tables.options import ReadOptions

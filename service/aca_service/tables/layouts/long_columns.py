@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aca_service.tables import vocabulary
-from aca_service.tables.cells import cell_kind
-from aca_service.tables.columns import Column
+from aca_service.tables.columns import Column, cell_kind
 from aca_service.tables.counters import counter_behind
 from aca_service.tables.errors import TableError
 from aca_service.tables.grid import Grid, as_strings, group_rows

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, takewhile
 
-from aca_service.tables.cells import Row, cell_kind, count_filled
+from aca_service.tables.columns import Row, cell_kind, count_filled
 from aca_service.tables.names import fold
 from aca_service.tables.units import is_unit
 
