@@ -12,6 +12,8 @@ from aca_service.tables.vocabulary import selector, split_selector
 
 _RATE_NAME = re.compile(r"rate\((.+)\)(\{.*\})?")
 _FIRST_ROWS = 200
+# A slighter fall is a size that shrank. As a reset, its whole value would count as one step's rise.
+_SHRUNK = 0.9
 
 
 def rate_name(counter: str) -> str:
@@ -69,6 +71,7 @@ class Succession:
             seconds = (self.times[after] - self.times[before]) / np.timedelta64(1, "s")
         rates = np.full(len(values), np.nan)
         with np.errstate(over="ignore"):
-            rise = values[after] - np.where(values[after] < values[before], 0, values[before])
+            is_reset = values[after] < _SHRUNK * values[before]
+            rise = values[after] - np.where(is_reset, 0, values[before])
             rates[after] = rise / np.where(seconds > 0, seconds, np.nan)
         return rates

@@ -86,3 +86,8 @@ def test_a_table_of_counters_alone_is_modelled_by_their_rates():
 def test_a_file_without_a_header_fits_the_model_that_left_its_counter_out():
     body = frame(sent=COUNTER).to_csv(header=False, index=False)
     assert read(body).variables == read(body, expected=["x1"]).variables == ["x1"]
+
+
+def test_a_slight_fall_is_no_reset():
+    table = read("size,cpu\n1000,1\n1010,2\n1004,1\n7,2\n", rates=["size"])
+    assert table.values[1:, 0].tolist() == [10, -6, 7]
