@@ -4,12 +4,13 @@ import time
 from datetime import UTC, datetime
 from itertools import pairwise
 
+import psycopg
 import pytest
 
 from tests.support.processes import wait_until
 from tests.support.prometheus import Prometheus
 from tests.support.servers import PostgreSQL
-from tests.support.streams import CALM, Fleet, Watched, essence, swaying
+from tests.support.streams import CALM, Fleet, Watched, backtest, codes, essence, swaying
 from tests.support.tables import slow_fit
 
 QUERIES = {"cpu": swaying(40, 2.1), "latency": swaying(120, 1.3)}
@@ -131,6 +132,59 @@ def test_hosts_come_and_go_and_are_refused_past_the_limit(polling_api, name):
     assert "polls Prometheus" in monitor.push("time,cpu\n2026-01-01,1\n", 409)
 
 
+def test_a_refit_goes_on_past_the_limit_and_the_silent_make_room(polling_api, name):
+    turn = int(time.time()) + 6
+    spans = {"a": {}, "b": {}, "c": {"until": turn}, "d": {"since": turn}}
+    cpu = " or ".join(swaying(40, 2.1, host, **span) for host, span in spans.items())
+    definition = {"queries": {"cpu": cpu}, "by": ["host"], "stale_after": "1s"}
+    monitor = Watched.create(polling_api, name, **definition, **QUICK)
+    wait_for_point(monitor, turn + 1)
+    polling_api.wait(polling_api.expect(202, "POST", f"{monitor.path}/refit"))
+    wait_until(lambda: sorted(monitor.entities()) == ["a", "b", "d"], "d to take the place of c")
+    assert monitor.read()["error"] is None
+
+
+def test_the_faults_of_queries_are_told_for_entities_too(polling_api, name):
+    slow = "40 + sin(floor(vector(time()) / 5))"
+    cpu = " or ".join(f'label_replace({slow}, "host", "{host}", "", "")' for host in "ab")
+    definition = {"queries": {"cpu": cpu, "swap": swaying(1, 1, "a")}, "by": ["host"], **QUICK}
+    fit = Watched.create(polling_api, name, **definition).read()["last_job"]
+    for told in (fit, backtest(polling_api, **definition)):
+        assert codes(told) == ["repeated_samples", "queries_left_out"]
+        assert told["warnings"][0].startswith("host=a and 1 more: These get a new sample only")
+
+
+def test_queries_past_a_limit_fail_before_they_are_fetched(deploy, prometheus):
+    api = deploy(prometheus_url=prometheus.url, max_cells=4_000_000, max_variables=2).api()
+    now = int(time.time())
+    # They begin at the end of the span, thousands of requests after its start.
+    late = " or ".join(swaying(40, 2.1, host, since=now - 600) for host in "abc")
+    definition = {"queries": {"cpu": late}, "by": ["host"], **QUICK}
+    wide = definition | {"queries": {"cpu": f'label_replace({late}, "rack", "r", "", "")'}}
+    wide["by"] = ["rack"]
+    for path, command, setting in [
+        ("backtests", definition | {"start": iso(now - 2_000_000)}, "ACA_MAX_CELLS"),
+        ("backtests", definition | {"start": iso(now - 60), "window": "23d"}, "ACA_MAX_CELLS"),
+        ("monitors", definition | {"name": "long", "window": "23d"}, "ACA_MAX_CELLS"),
+        ("backtests", wide, "ACA_MAX_VARIABLES"),
+        ("monitors", wide | {"name": "wide"}, "ACA_MAX_VARIABLES"),
+    ]:
+        made = api.post(f"/v1/{path}", json=command).json()
+        job = api.wait(made.get("last_job", made), "failed")
+        assert (job["error_code"], job["error_fields"]) == ("past_limit", {"setting": setting})
+
+
+def test_polling_comes_back_from_a_position_in_the_future(deploy, postgresql, prometheus):
+    url = postgresql.new_database()
+    api = deploy(database_url=url, prometheus_url=prometheus.url).api()
+    monitor = Watched.create(api, "shop", queries=QUERIES, **QUICK)
+    with psycopg.connect(url) as connection:
+        connection.execute("UPDATE monitors SET polled_until = 4e12, next_poll_at = '2096-01-01'")
+    wait_for_point(monitor, int(time.time()) + 2)
+    seconds = [datetime.fromisoformat(each).timestamp() for each in monitor.series()["times"]]
+    assert {later - earlier for earlier, later in pairwise(seconds)} == {1}
+
+
 def test_a_rolled_back_name_gives_the_score_until_the_next_refit(polling_api, name):
     api, monitor = polling_api, Watched.create(polling_api, name, queries=QUERIES, **QUICK)
     api.wait(api.expect(202, "POST", f"{monitor.path}/refit"))
@@ -154,6 +208,10 @@ def test_looking_back_gives_incidents_in_order_of_time(polling_api, name):
     assert looked["results"] == [] and looked["version"] == 1 and len(looked["incidents"]) == 2
     for incident, (start, end) in zip(looked["incidents"], jumps, strict=True):
         assert iso(start) <= incident["start"] < iso(end)
+    window = {"start": iso(now - 500), "end": iso(now - 470)}
+    polling_api.expect(201, "POST", f"{monitor.path}/maintenance", json=window)
+    again = polling_api.expect(200, "POST", f"{monitor.path}/score", json=span)
+    assert [each["start"] for each in again["incidents"]] == [looked["incidents"][1]["start"]]
 
 
 def test_evaluation_catches_up_after_downtime_and_agrees_with_a_backtest(deploy, mode, prometheus):

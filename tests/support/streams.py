@@ -85,6 +85,15 @@ class Watched:
         }
 
 
+def backtest(api, **command):
+    job = api.wait(api.expect(202, "POST", "/v1/backtests", json=CALM | command))
+    return api.read(f"/v1/backtests/{job['id']}")
+
+
+def codes(answer):
+    return [each["code"] for each in answer["notices"]]
+
+
 def essence(incidents):
     """What two evaluations of the same rows must agree on."""
     fields = ("start", "end", "labels", "ending", "explanation", "peak_time")

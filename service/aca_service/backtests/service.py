@@ -6,7 +6,6 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams import points as p
-from aca_service.analysis.streams.judging import timed_entities
 from aca_service.analysis.streams.past import Past
 from aca_service.analysis.streams.replay import ENTITIES_WITH_SERIES, replay
 from aca_service.analysis.streams.schemas import Series
@@ -20,8 +19,9 @@ from aca_service.incidents.records import Incident
 from aca_service.jobs.attempt import Attempt, Store
 from aca_service.jobs.records import Job, Kind
 from aca_service.jobs.service import submit
-from aca_service.monitors.limits import check_entities
-from aca_service.monitors.points import read_points
+from aca_service.monitors import maintenance
+from aca_service.monitors.limits import check_cells, check_entities
+from aca_service.monitors.points import count_cells, read_points
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.service import check_definition, hold_timed_dataset
 from aca_service.monitors.sources import source_of
@@ -68,23 +68,34 @@ def _past(attempt: Attempt, command: BacktestCommand) -> Past:
         return source.past(command.start, command.end, timeout, lambda: attempt.report(0))
     with attempt.backend.db.read(repeatable=True) as session:
         if command.points_of:
-            past = _stored_points(session, command.points_of)
+            past = _stored_points(session, settings, command.points_of)
         else:
             past = Past.of(for_watching(load_table(session, str(command.dataset_id))), command.by)
         if command.history_dataset_id:
             history = for_watching(load_table(session, command.history_dataset_id))
-            past = replace(past, histories=timed_entities(history, command.by))
+            past = replace(past, histories=Past.of(history, command.by).entities)
     check_entities(len(past.entities), settings)
     command.check_stream(p.variables_of(past.entities) or None)
     return past.between(command.start, command.end)
 
 
-def _stored_points(session: Session, name: str) -> Past:
-    entities = []
-    for each in entities_of(session, name):
-        rows = p.as_table(read_points(session, each), each.variables)
-        entities.append((each.labels, replace(rows, units=each.units)))
-    return Past(entities)
+def _stored_points(session: Session, settings: Settings, name: str) -> Past:
+    """As the monitor took them: late ones are left out, and maintenance is kept."""
+    stored, windows = entities_of(session, name), maintenance.windows_of(session, name)
+    check_cells(
+        count_cells(session, stored), settings, "Replay a dataset of some entities instead."
+    )
+    entities, ignored = [], {}
+    for each in stored:
+        points = read_points(session, each)
+        if len(points := points[points["status"] != p.LATE]):
+            rows = replace(p.as_table(points, each.variables), units=each.units)
+            entities.append((each.labels, rows))
+            # The points tell of windows that were ended early, and so deleted.
+            ignored[frozenset(each.labels.items())] = maintenance.spans_for(
+                windows, each.labels
+            ) + p.spans_of(points, p.MAINTENANCE)
+    return Past(entities, ignored=lambda labels: ignored[frozenset(labels.items())])
 
 
 def view(session: Session, job_id: str) -> BacktestView:

@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from aca_service.analysis.streams.judging import timed_entities
 from aca_service.analysis.streams.parameters import StreamParameters
-from aca_service.analysis.streams.past import FirstPart
+from aca_service.analysis.streams.past import FirstPart, Past
 from aca_service.analysis.streams.points import variables_of
 from aca_service.analysis.streams.replay import Replay, replay
 from aca_service.cli import flags
@@ -31,11 +30,13 @@ def replayed(
         reading = ReadOptions(**flags.given(flags.READING, options))
         watched = partial(for_watching, has_timezone="timezone" in parameters.model_fields_set)
         table = read_locally(body, reading, progress, watched)
-        entities = timed_entities(table, _columns(reading.by or [], table))
+        # The reader's notices have been shown.
+        timed = Past.of(replace(table, notices=[]), _columns(reading.by or [], table))
+        entities = timed.entities
         parameters.check_stream(variables_of(entities))
         n_lost = len(table) - sum(len(rows) for _, rows in entities)
         past = first_part.split(entities)
-        notices = list(past.notices)
+        notices = [*timed.notices, *past.notices]
         is_said = any(each.code == "entities_mixed" for each in table.notices)
         if n_lost > _MOSTLY_REPEATS * len(table) and not is_said:
             message = (

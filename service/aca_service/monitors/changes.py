@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from sqlalchemy.orm import Session
 
 from aca_engine import Incident, StreamingACA
 from aca_service.analysis.streams import points as p
+from aca_service.analysis.streams.clocks import SKEW
 from aca_service.analysis.streams.judging import Begun, begin_with_first_rows, judge, outside
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import Points, Span
@@ -49,6 +51,7 @@ class Change:
 
     entity: Entity
     revision_read: str | None = None
+    followed_read: dict[str, Any] | None = None
     added: Points | None = None
     replaces_points: bool = False
     held: Held | None = None
@@ -58,10 +61,16 @@ class Change:
     judged: Points | None = None
     """As `added`, with the late points that are too old to store."""
     repeats: Points | None = None
+    variables_read: Sequence[str] = ()
+    """Those of `repeats`. Learning may then change the entity's."""
+    has_room: bool = True
+    """False for a newcomer past the limit, of which nothing is stored."""
+    past_limit: Sequence[str] = ()
+    """The variables that there was no room for."""
 
     @property
     def is_empty(self) -> bool:
-        return self.added is None or not len(self.added)
+        return self.entity.revision == self.revision_read
 
     def copy(self) -> "Change":
         """For a transaction that may be tried again."""
@@ -73,8 +82,27 @@ class Change:
         if self.revision_read is None or times[0] > entity.last_time:
             return rows
         stored = read_points(session, entity, (int(times[0]), int(times[-1]) + 1))
-        self.repeats = stored[np.isin(stored["time"], times)]
+        self.repeats, self.variables_read = stored[np.isin(stored["time"], times)], entity.variables
         return rows.take(np.flatnonzero(~np.isin(times, stored["time"])))
+
+    def within(self, most: int, rows: Table) -> Table:
+        """For an entity that is learning, to which any batch may bring more variables."""
+        known = set(self.entity.variables)
+        if len(known.union(rows.variables)) <= most:
+            return rows
+        new = [name for name in p.by_appearance(rows).variables if name not in known]
+        self.past_limit = new[max(0, most - len(known)) :]
+        kept = known.union(new).difference(self.past_limit)
+        return p.with_values(p.only(rows, [name for name in rows.variables if name in kept]))
+
+    def keep_followed(self, rows: Table) -> None:
+        """Even if the rows gave no point, as a counter's first value doesn't."""
+        entity = self.entity
+        if self.is_empty and entity.followed != self.followed_read:
+            if entity.revision is None:
+                show_newest(entity, p.unjudged(p.times_of(rows)[-1:], np.empty((1, 0)), p.REFUSED))
+                entity.off_basis = False
+            entity.revision = new_id("rev")
 
     def judge(
         self, session: Session, streams: StreamCache, settings: Settings, rows: Table
@@ -128,12 +156,15 @@ class Change:
         self._add(points)
         self.take_snapshot()
 
-    def needs_snapshot(self, *, urgently: bool) -> bool:
+    def needs_snapshot(self, now: int, *, urgently: bool) -> bool:
         entity = self.entity
         if self.held is None or self.is_empty or self.file:
             return False
         fits = self.held.stream.n_fits_ - (entity.snapshot_fits or 0)
         steps = (entity.last_time - (entity.snapshot_time or 0)) / (entity.step or 1)
+        # While no snapshot has them, points of a wrong clock can be taken back at no loss.
+        if (entity.snapshot_time or 0) <= now + SKEW < entity.last_time:
+            return fits > _MOST_FITS_BEHIND
         overdue = fits > _MOST_FITS_BEHIND or steps > _MOST_STEPS_BEHIND
         return overdue or (not urgently and bool(fits or entity.orders))
 
@@ -154,20 +185,24 @@ class Change:
         before = None if self.replaces_points else entity.last_time
         if before is not None and time <= before:
             return
-        entity.last_time, entity.last_point = time, newest.tobytes()
-        entity.complete = not np.isnan(newest["values"]).any()
-        score = float(newest["score"][0])
-        entity.score = None if np.isnan(score) else score
+        show_newest(entity, newest)
         if self.held:
             stream = self.held.stream
             entity.step = max(1, int(stream.step_ // np.timedelta64(1, "ms")))
-            entity.off_basis = score > 1 and not _is_shown(stream, newest)
+            entity.off_basis = (entity.score or 0) > 1 and not _is_shown(stream, newest)
             if self.replaces_points or stream.n_fits_ != entity.snapshot_fits:
                 entity.components = components_of(stream)
         else:
             times = points["time"] if before is None else np.union1d(points["time"], before)
             entity.step = int(np.median(np.diff(times))) if len(times) > 1 else None
             entity.off_basis = False
+
+
+def show_newest(entity: Entity, point: Points) -> None:
+    entity.last_time, entity.last_point = int(point["time"][0]), point.tobytes()
+    entity.complete = not np.isnan(point["values"]).any()
+    score = float(point["score"][0])
+    entity.score = None if np.isnan(score) else score
 
 
 def _is_shown(stream: StreamingACA, point: Points) -> bool:

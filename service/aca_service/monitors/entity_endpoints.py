@@ -23,7 +23,6 @@ from aca_service.monitors.schemas import (
 )
 from aca_service.prometheus.schemas import Duration, seconds
 from aca_service.roles import Role, allow
-from aca_service.tables import Table, TableError, TableLimits
 from aca_service.web.bodies import Upload, upload_documentation
 from aca_service.web.idempotency import Once
 from aca_service.web.paging import Page, Paging, page_of
@@ -49,35 +48,13 @@ async def push_points(request: Request) -> Response:
     api, streams = state_of(request), request.app.state.streams
     monitor = await run_in_threadpool(pushing.pushed_to, api, request.path_params["name"])
     async with Upload(request, PushOptions) as upload:
-        table = await _read(upload, monitor, api.settings.table_limits(scoring=True))
+        table = await pushing.read_batch(upload, monitor, api.settings.table_limits(scoring=True))
 
         def answer() -> Response:
             return json_response(pushing.push(api, streams, monitor, table, upload.options.top))
 
         async with _turns.setdefault(monitor.name, asyncio.Lock()):
             return await run_in_threadpool(answer)
-
-
-async def _read(upload: Upload[PushOptions], monitor: Monitor, limits: TableLimits) -> Table:
-    """The body, read as the monitor's history was."""
-    reading, by = monitor.reading, monitor.in_use().by
-    variables, usual_time = reading.get("variables"), reading.get("time_column")
-    upload.options = upload.options.with_defaults(reading.get("options", {}))
-    if by or upload.options.by:
-        upload.options = upload.options.model_copy(update={"by": by or None})
-    try:
-        table = await upload.table(limits, variables)
-    except TableError as error:
-        # A sender may leave out a variable that it has no value for.
-        if error.code != "missing_columns" or not variables:
-            raise
-        table, variables = await upload.table(limits), None
-    # Only where the table has it: a sender may call its times otherwise than the history did.
-    unused = {each.name for each in table.set_aside} - {table.time_column}
-    if usual_time in unused and not upload.options.time_column:
-        upload.options = upload.options.model_copy(update={"time_column": usual_time})
-        table = await upload.table(limits, variables)
-    return table
 
 
 @router.get("/entities")

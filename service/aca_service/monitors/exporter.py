@@ -35,7 +35,7 @@ _MEANINGS = {
     "refit_failed": "1 if the last fit failed.",
     "model_version": "The version under the monitor's name.",
     "model_age_seconds": "Time since the last fit.",
-    "evaluation_fresh": "0 while polling fails or is overdue.",
+    "evaluation_fresh": "0 while polling fails or is overdue, or a limit keeps rows out.",
     "entities": "How many entities are in this state.",
     "data_fresh": "1 if every variable has a current value.",
     "data_age_seconds": "Time since that of the newest point.",
@@ -147,7 +147,7 @@ def scrape(status: Status, model: ServedModel | None) -> bytes:
     if fitted_at:
         gauges.add(own, model_age_seconds=age)
     if status.monitor.active:
-        gauges.add(own, evaluation_fresh=freshness.is_evaluated and not status.monitor.poll_error)
+        gauges.add(own, evaluation_fresh=freshness.is_evaluated and not freshness.complaint)
         counts = freshness.count(status.entities)
         for state in WORST_FIRST:
             gauges.add(own | {"state": state}, entities=counts[state])

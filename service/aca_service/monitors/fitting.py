@@ -18,13 +18,15 @@ from aca_service.models.records import Model
 from aca_service.models.versions import prune
 from aca_service.monitors import maintenance, storing
 from aca_service.monitors.changes import Change, new_entity
-from aca_service.monitors.limits import check_entities
+from aca_service.monitors.clocks import sound_for
+from aca_service.monitors.limits import check_entities, check_variables
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.monitors.service import activate
 from aca_service.monitors.sources import History, source_of
-from aca_service.monitors.streams import StreamCache, order
+from aca_service.monitors.sources.pushed import as_watched
+from aca_service.monitors.streams import StreamCache, locked_entities, order
 from aca_service.notices import notice
 from aca_service.settings import Settings
 from aca_service.words import counted
@@ -34,7 +36,7 @@ def run_monitor_fit(attempt: Attempt) -> Store:
     settings, name = attempt.backend.settings, str(attempt.job.monitor)
     definition = Definition.model_validate(attempt.job.arguments["definition"])
     history = source_of(definition, settings).history(attempt)
-    check_entities(len(history.entities), settings)
+    check_variables([rows for _, rows, _ in history.entities], settings)
     changes = _begin_entities(attempt, name, definition, history)
     store_model = None
     if not definition.by:
@@ -78,6 +80,8 @@ def _begin_entities(
         fitted = select(Entity.id, Entity.variables).where(Entity.generation.is_not(None))
         rows_of_fitted = session.execute(fitted.filter_by(monitor=name)).tuples()
         watched = dict(rows_of_fitted.all()) if goes_on else {}
+    if not goes_on:
+        check_entities(len(history.entities), attempt.backend.settings)
     changes, now = [], utc_now()
     for done, (labels, rows, followed) in enumerate(history.entities):
         attempt.report(done / len(history.entities))
@@ -100,12 +104,15 @@ def _begin_entities(
 def _install(
     session: Session, settings: Settings, monitor: Monitor, changes: list[Change], history: History
 ) -> None:
-    present = {entity.id: entity for entity in storing.locked_entities(session, monitor.name)}
-    chosen, replaced, waiting = [], [], []
+    present = {entity.id: entity for entity in locked_entities(session, monitor.name)}
+    chosen, replaced, waiting, count = [], [], [], len(present)
     for change in changes:
         old = present.get(change.entity.id)
         if old is None:
-            chosen.append(change)
+            # Polling reports the newcomers that find no room, and they must not fail the refit.
+            if history.is_given or count < settings.max_entities:
+                chosen.append(change)
+                count += 1
         # A scheduled fit leaves an entity alone while it has an incident.
         elif change.file and (history.is_given or not old.incident_id):
             chosen.append(change)
@@ -114,7 +121,8 @@ def _install(
                 waiting.append(
                     (change.entity, p.as_table(read_points(session, old), old.variables))
                 )
-    check_entities(len(present) + len(chosen) - len(replaced), settings)
+    if history.is_given:
+        check_entities(count, settings)
     storing.remove(session, settings, replaced)
     fresh = [change.copy() for change in chosen]
     storing.store(session, settings, monitor, fresh)
@@ -125,10 +133,12 @@ def _install(
             if span[1] > change.entity.last_time:
                 order(change.entity, "ignore", *span)
     # Points that were pushed while the history was being fitted.
+    now = p.as_milliseconds(utc_now())
     for begun, rows in waiting:
         entity = session.get_one(Entity, begun.id)
         change = Change(entity, entity.revision)
-        if rows := change.without_repeats(session, rows):
+        rows = rows.take(sound_for(entity, rows, now))
+        if rows and (rows := change.without_repeats(session, as_watched(rows, entity))):
             change.judge(session, StreamCache(0), settings, rows)
             storing.mark_seen(entity, monitor.in_use(), utc_now())
             storing.store(session, settings, monitor, [change])

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 from sqlalchemy.orm import Session
 
@@ -31,6 +33,7 @@ from aca_service.incidents.service import (
     views,
 )
 from aca_service.models.records import Model
+from aca_service.monitors.maintenance import spans_for, windows_of
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import current_model
@@ -92,7 +95,8 @@ def give_feedback(
             f"Incident {own_id} is from a backtest, so there is no monitor to tell.",
             code="backtest_incident",
         )
-    # The entity before the incident, as when points are stored.
+    # In the order in which a push locks them. Changing an entity may need its monitor's row.
+    session.get(Monitor, incident.monitor, with_for_update=True)
     entity = session.get(Entity, incident.entity_id, with_for_update=True)
     incident = get_or_raise(session, Incident, own_id, lock=True)
     start, repeated = as_milliseconds(incident.start), incident.verdict == verdict
@@ -134,7 +138,7 @@ def look_back(backend: Backend, name: str, span: Span) -> tuple[list[IncidentVie
     start, end = span.bounds()
     with backend.db.read() as session:
         monitor = get_or_raise(session, Monitor, name)
-        model = current_model(session, monitor)
+        model, windows = current_model(session, monitor), windows_of(session, name)
         stored = views(session, matching(monitor=name, since=start, until=end))[::-1]
     definition, replayed = monitor.in_use(), []
     began = min([monitor.watching_since or end, *(each.start for each in stored)])
@@ -142,7 +146,7 @@ def look_back(backend: Backend, name: str, span: Span) -> tuple[list[IncidentVie
         # With no rows to replay, there are still the stored incidents to give.
         with suppress(InvalidRequestError):
             past = source_of(definition, backend.settings).past(start, span.end)
-            found = replay(past, definition, name)
+            found = replay(replace(past, ignored=partial(spans_for, windows)), definition, name)
             replayed = [
                 IncidentView(**dict(each)) for each in found.incidents if each.start < began
             ]

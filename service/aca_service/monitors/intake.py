@@ -2,30 +2,36 @@
 
 No lock is held while judging, which may take seconds. So a process may die at any moment, and
 any number may try at once: a commit stores points, stream and incidents together, or nothing.
+Whatever writes to an entity locks its monitor first, or the two could deadlock.
 """
 
+import logging
 import random
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from sqlalchemy import bindparam, func, select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import entity_id
 from aca_service.analysis.streams.schemas import IncidentView, Labels
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
-from aca_service.errors import BusyError, ConflictError
-from aca_service.monitors import maintenance, storing
+from aca_service.errors import BusyError, ConflictError, TooLargeError
+from aca_service.logs import log
+from aca_service.monitors import clocks, limits, maintenance, storing
 from aca_service.monitors.changes import Change, new_entity
-from aca_service.monitors.limits import check_entities
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.streams import StreamCache
+from aca_service.settings import Settings
 from aca_service.tables import Table
 
 RowsFor = Callable[[Entity], Table | None]
-"""Gives an entity's new rows in order of time, each with a value, given the entity as it stands."""
+"""Gives an entity's new rows in order of time, given the entity as it stands."""
+Finish = Callable[[Monitor, str | None], None]
+"""Runs in the commit, on the locked monitor, with any complaint about limits."""
 
 _ATTEMPTS = 20
 # After downtime or a change of parameters all entities refit at once. Their snapshots can wait.
@@ -40,9 +46,22 @@ _LOCKED_MONITOR = select(Monitor).filter_by(name=bindparam("name")).with_for_upd
 
 @dataclass
 class Taken:
-    changes: list[Change]
+    """What a batch does to a monitor."""
+
+    changes: list[Change] = field(default_factory=list)
     """One for each arrival."""
-    incidents: list[IncidentView]
+    leaving: list[Entity] = field(default_factory=list)
+    """Long silent, and forgotten to make room."""
+    refusals: list[TooLargeError] = field(default_factory=list)
+    """The limits that kept some of it out."""
+    misdated: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """By entity id, its revision and the time after which its points are of a wrong clock."""
+    incidents: list[IncidentView] = field(default_factory=list)
+
+    @property
+    def complaint(self) -> str | None:
+        reasons = " ".join(map(str, self.refusals))
+        return f"Some are not watched. {reasons}" if reasons else None
 
 
 def take(
@@ -50,18 +69,22 @@ def take(
     streams: StreamCache,
     monitor: Monitor,
     arrivals: Sequence[tuple[Labels, RowsFor]],
-    finish: Callable[[Monitor], None] | None = None,
+    finish: Finish,
 ) -> Taken:
-    """`monitor` is as it was read when the rows were made, and `finish` runs in the commit."""
+    """`monitor` is as it was read when the rows were made."""
+    misdated: dict[str, tuple[str, int]] = {}
     for attempt in range(_ATTEMPTS):
         with backend.db.read(repeatable=True) as session:
             monitor = _read_again(session, monitor) if attempt else monitor
-            changes = _judge(session, backend, streams, monitor, arrivals)
-        if (incidents := _commit(backend, monitor, changes, finish)) is not None:
-            for change in changes:
+            taken = _judge(session, backend.settings, streams, monitor, arrivals)
+        if taken.misdated:
+            _take_back(backend, monitor.name, taken.misdated)
+            misdated |= taken.misdated
+        elif _commit(backend, monitor, taken, finish):
+            for change in taken.changes:
                 if change.held:
                     streams.put(change.entity.id, change.held)
-            return Taken(changes, incidents)
+            return replace(taken, misdated=misdated)
         time.sleep(random.uniform(0, 0.02 * attempt))
     raise BusyError(
         "Other requests kept changing the same entities. Send these points again.", code="contended"
@@ -77,14 +100,13 @@ def _read_again(session: Session, before: Monitor) -> Monitor:
 
 def _judge(
     session: Session,
-    backend: Backend,
+    settings: Settings,
     streams: StreamCache,
     monitor: Monitor,
     arrivals: Sequence[tuple[Labels, RowsFor]],
-) -> list[Change]:
-    name, definition, now = monitor.name, monitor.in_use(), utc_now()
-    ids = [entity_id(name, labels) for labels, _ in arrivals]
-    check_entities(len(ids), backend.settings)
+) -> Taken:
+    name, definition, moment = monitor.name, monitor.in_use(), utc_now()
+    ids, now = [entity_id(name, labels) for labels, _ in arrivals], p.as_milliseconds(moment)
     known = {
         entity.id: entity
         for some in _batches(ids)
@@ -94,60 +116,101 @@ def _judge(
     windows = maintenance.windows_of(session, name) if learning else ()
     session.expunge_all()
 
-    changes, spare_snapshots = [], 1 + len(ids) // _ROUNDS_FOR_SNAPSHOTS
+    taken, arrived = Taken(), {}
     for own_id, (labels, rows_for) in zip(ids, arrivals, strict=True):
-        entity = known.get(own_id) or new_entity(own_id, name, labels, now)
-        changes.append(change := Change(entity, entity.revision))
-        rows = rows_for(entity)
-        if not rows or not (rows := change.without_repeats(session, rows)):
+        entity = known.get(own_id) or new_entity(own_id, name, labels, moment)
+        taken.changes.append(change := Change(entity, entity.revision, entity.followed))
+        if rows := rows_for(entity):
+            arrived[change] = rows
+            if (after := clocks.misdated_after(session, entity, rows, now)) is not None:
+                taken.misdated[own_id] = entity.revision, after
+    if taken.misdated:
+        return taken
+    _make_room(session, settings, monitor, taken, list(arrived), now)
+
+    spare_snapshots = 1 + len(ids) // _ROUNDS_FOR_SNAPSHOTS
+    for change, sent in arrived.items():
+        if not change.has_room:
             continue
-        before = entity.last_time
-        if entity.generation:
-            change.judge(session, streams, backend.settings, rows)
-        else:
-            spans = maintenance.spans_for(windows, labels)
+        entity, before = change.entity, change.entity.last_time
+        rows = p.with_values(change.without_repeats(session, sent))
+        if rows and entity.generation:
+            change.judge(session, streams, settings, rows)
+        elif rows and (rows := change.within(settings.max_variables, rows)):
+            spans = maintenance.spans_for(windows, entity.labels)
             change.learn(session, definition if monitor.watching_since else None, spans, rows)
+        change.keep_followed(sent)
         if entity.last_time != before:
-            storing.mark_seen(entity, definition, now)
-        if change.needs_snapshot(urgently=spare_snapshots <= 0):
+            storing.mark_seen(entity, definition, moment)
+        if change.needs_snapshot(now, urgently=spare_snapshots <= 0):
             change.take_snapshot()
             spare_snapshots -= 1
-    return changes
+    if excess := dict.fromkeys(each for change in arrived for each in change.past_limit):
+        taken.refusals.append(limits.too_many_variables(list(excess), settings))
+    return taken
 
 
-def _commit(
-    backend: Backend,
-    as_read: Monitor,
-    changes: Sequence[Change],
-    finish: Callable[[Monitor], None] | None,
-) -> list[IncidentView] | None:
-    """The incidents of the new points, or None if what they were judged by has changed."""
-    changes = [change for change in changes if not change.is_empty]
-    if not (changes or finish):
-        return []
+def _make_room(
+    session: Session,
+    settings: Settings,
+    monitor: Monitor,
+    taken: Taken,
+    arrived: Sequence[Change],
+    now: int,
+) -> None:
+    """Newcomers take the places of the long silent, and never keep the others from being judged."""
+    if not (newcomers := [change for change in arrived if change.revision_read is None]):
+        return
+    wanted = limits.count_entities(session, monitor.name) + len(newcomers)
+    if (lacking := wanted - settings.max_entities) <= 0:
+        return
+    heard = {change.entity.id for change in arrived}
+    silent = limits.long_silent(session, monitor.name, monitor.in_use(), now)
+    taken.leaving = [each for each in silent if each.id not in heard][:lacking]
+    if lacking := lacking - len(taken.leaving):
+        taken.refusals.append(limits.too_many_entities(wanted - len(taken.leaving), settings))
+        for change in newcomers[-lacking:]:
+            change.has_room = False
+
+
+def _take_back(backend: Backend, name: str, misdated: Mapping[str, tuple[str, int]]) -> None:
+    """In a commit of its own: those points are wrong, whatever becomes of the batch."""
+    with backend.db.write() as session:
+        monitor = get_or_raise(session, Monitor, name, lock=True)
+        for own_id, (revision, after) in misdated.items():
+            entity = session.get(Entity, own_id, with_for_update=True)
+            if entity and entity.revision == revision:
+                clocks.take_back(session, backend.settings, entity, after)
+                log("clock set back", level=logging.WARNING, monitor=name, entity=own_id)
+        storing.note_variables(session, monitor)
+
+
+def _commit(backend: Backend, as_read: Monitor, taken: Taken, finish: Finish) -> bool:
+    """False if what the points were judged by has changed."""
+    settings, changes = backend.settings, [each for each in taken.changes if not each.is_empty]
+    revisions = {change.entity.id: change.revision_read for change in changes}
+    revisions |= {each.id: each.revision for each in taken.leaving}
     with backend.db.write() as session:
         monitor = session.scalar(_LOCKED_MONITOR, {"name": as_read.name})
-        if not monitor or monitor.revision != as_read.revision or not _stand(session, changes):
-            return None
-        _check_room(session, backend, monitor.name, changes)
-        if finish:
-            finish(monitor)
-        return storing.store(session, backend.settings, monitor, changes)
+        if not monitor or monitor.revision != as_read.revision or not _stand(session, revisions):
+            return False
+        if n_new := sum(change.revision_read is None for change in changes):
+            count = limits.count_entities(session, monitor.name) + n_new - len(taken.leaving)
+            if count > settings.max_entities:
+                return False
+        storing.remove(session, settings, [session.get_one(Entity, e.id) for e in taken.leaving])
+        finish(monitor, taken.complaint)
+        taken.incidents = storing.store(session, settings, monitor, changes)
+    return True
 
 
 def _batches(ids: list[str]) -> list[list[str]]:
     return [ids[start : start + _IDS_PER_QUERY] for start in range(0, len(ids), _IDS_PER_QUERY)]
 
 
-def _stand(session: Session, changes: Sequence[Change]) -> bool:
+def _stand(session: Session, revisions: Mapping[str, str | None]) -> bool:
     """Lock the entities, and say whether they are as they were read."""
     stored: dict[str, str] = {}
-    for some in _batches([change.entity.id for change in changes]):
+    for some in _batches(list(revisions)):
         stored.update(session.execute(_LOCKED_REVISIONS, {"ids": some}).tuples().all())
-    return all(stored.get(change.entity.id) == change.revision_read for change in changes)
-
-
-def _check_room(session: Session, backend: Backend, name: str, changes: Sequence[Change]) -> None:
-    if count := sum(change.revision_read is None for change in changes):
-        count += session.execute(select(func.count()).where(Entity.monitor == name)).scalar_one()
-        check_entities(count, backend.settings)
+    return all(stored.get(own_id) == revision for own_id, revision in revisions.items())

@@ -12,8 +12,7 @@ from aca_service.db.base import get_or_raise, new_id, utc_now
 from aca_service.errors import InvalidRequestError, NotFoundError
 from aca_service.monitors.records import Maintenance, Monitor
 from aca_service.monitors.schemas import MaintenanceCommand
-from aca_service.monitors.storing import locked_entities
-from aca_service.monitors.streams import order
+from aca_service.monitors.streams import locked_entities, order
 from aca_service.prometheus.schemas import seconds
 from aca_service.words import quote_some
 

@@ -1,9 +1,9 @@
 """Reading, writing and pruning an entity's stored points."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, func, insert, select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.points import FOREVER, Points, Span, in_order, point_type
@@ -55,6 +55,25 @@ def delete_points(session: Session, entity_id: str, before: int = FOREVER) -> No
     session.execute(
         delete(PointChunk).where(PointChunk.entity_id == entity_id, PointChunk.last_time < before),
         execution_options={"synchronize_session": False},
+    )
+
+
+def delete_points_after(session: Session, entity: Entity, time: int) -> None:
+    later = delete(PointChunk).where(PointChunk.entity_id == entity.id, PointChunk.last_time > time)
+    chunks = session.connection().scalars(later.returning(PointChunk.data))
+    points = in_order(from_bytes(entity, b"".join(chunks)))
+    add_points(session, [(entity.id, points[points["time"] <= time])])
+
+
+def count_cells(session: Session, entities: Sequence[Entity]) -> int:
+    """Of the stored points of one monitor's entities, without reading them."""
+    widths = {each.id: len(each.variables) for each in entities}
+    own = select(Entity.id).where(Entity.monitor.in_({each.monitor for each in entities}))
+    sizes = select(PointChunk.entity_id, func.sum(func.length(PointChunk.data)))
+    sizes = sizes.where(PointChunk.entity_id.in_(own)).group_by(PointChunk.entity_id)
+    return sum(
+        size // point_type(widths[own_id]).itemsize * widths[own_id]
+        for own_id, size in session.execute(sizes)
     )
 
 

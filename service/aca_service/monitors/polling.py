@@ -8,18 +8,19 @@ from datetime import timedelta
 from functools import partial
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from aca_engine import ACAError
-from aca_service.analysis.streams.incidents import entity_id
+from aca_service.analysis.streams.clocks import SKEW
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds, times_of
 from aca_service.backend import Backend
 from aca_service.db.base import utc_now
 from aca_service.db.connection import DATABASE_DOWN
 from aca_service.errors import ServiceError
 from aca_service.logs import log
+from aca_service.monitors.clocks import is_ahead
 from aca_service.monitors.intake import take
-from aca_service.monitors.limits import too_many_entities
+from aca_service.monitors.limits import count_entities
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import current_model
 from aca_service.monitors.sources.polled import Polled, rows_of, table_if_any
@@ -69,7 +70,11 @@ def polling(backend: Backend, streams: StreamCache) -> Iterator[None]:
 
 
 def _claim_due(backend: Backend, running: list[str]) -> list[str]:
-    due = select(Monitor).where(Monitor.next_poll_at <= utc_now(), Monitor.name.not_in(running))
+    now = utc_now()
+    # A process whose clock was ahead has left a position that no poll would reach.
+    future = as_milliseconds(now) + SKEW
+    is_due = (Monitor.next_poll_at <= now) | (Monitor.polled_until > future)
+    due = select(Monitor).where(is_due, Monitor.name.not_in(running))
     due = due.order_by(Monitor.next_poll_at).limit(_THREADS - len(running))
     with backend.db.read() as session:
         if session.scalar(due.with_only_columns(Monitor.name)) is None:
@@ -78,6 +83,9 @@ def _claim_due(backend: Backend, running: list[str]) -> list[str]:
         monitors = session.scalars(due.with_for_update(skip_locked=True)).all()
         for monitor in monitors:
             monitor.next_poll_at = utc_now() + _CLAIM_LASTS
+            if (monitor.polled_until or 0) > future:
+                newest = select(func.max(Entity.last_time)).where(Entity.last_time <= future)
+                monitor.polled_until = session.scalar(newest.filter_by(monitor=monitor.name))
         return [monitor.name for monitor in monitors]
 
 
@@ -107,7 +115,7 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
     with backend.db.read() as session:
         if (monitor := session.get(Monitor, name)) is None or monitor.next_poll_at is None:
             return
-        known = set(session.scalars(select(Entity.id).filter_by(monitor=name)))
+        n_entities = count_entities(session, name)
         # An upgraded monitor is still scored by its model, so it needs the model's variables.
         model = None if monitor.watching_since else current_model(session, monitor)
         fixed = model.variables if model else None
@@ -119,25 +127,15 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
         monitor.polled_until or complete_until - round(1000 * step),
         complete_until - round(1000 * seconds(definition.window)),
     )
-    most = min(_MOST_STEPS_AT_ONCE, 1 + _POINTS_AT_ONCE // (len(known) or 1))
-    arrivals, complaint = [], None
+    most = min(_MOST_STEPS_AT_ONCE, 1 + _POINTS_AT_ONCE // (n_entities or 1))
+    arrivals = []
     if grid := grid_after(position, step, settings, offset, most):
         fetched, position = source.fetch(grid), grid.end
-        labelled = {key: source.labels_of(key) for key in fetched.keys}
-        newcomers = [
-            key for key, labels in labelled.items() if entity_id(name, labels) not in known
-        ]
-        if refused := set(newcomers[max(0, settings.max_entities - len(known)) :]):
-            complaint = (
-                f"Some are not watched. {too_many_entities(len(known) + len(newcomers), settings)}"
-            )
         arrivals = [
-            (labels, partial(_new_rows, fetched, key, fixed))
-            for key, labels in labelled.items()
-            if key not in refused
+            (source.labels_of(key), partial(_new_rows, fetched, key, fixed)) for key in fetched.keys
         ]
 
-    def finish(locked: Monitor) -> None:
+    def finish(locked: Monitor, complaint: str | None) -> None:
         locked.polled_until = max(position, locked.polled_until or position)
         locked.poll_failures, locked.poll_error = 0, complaint
         locked.next_poll_at = as_datetime(position) + timedelta(seconds=step + offset)
@@ -154,6 +152,6 @@ def _new_rows(fetched: Entities, key: Key, fixed: list[str] | None, entity: Enti
         return None
     rows = rows_of(fetched, key, variables, entity.followed)
     entity.followed = fetched.followed(key, entity.followed)
-    if entity.revision:
+    if entity.revision and not is_ahead(entity, as_milliseconds(utc_now())):
         rows = rows.take(np.flatnonzero(times_of(rows) > entity.last_time))
     return rows

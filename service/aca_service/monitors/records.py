@@ -23,7 +23,7 @@ class Monitor(Base):
     revision: Mapped[str]
     """New whenever anything changes that judging a point depends on."""
     reading: Mapped[dict[str, Any]] = mapped_column(default=dict)
-    """The `variables`, `units`, `time_column` and read `options` of the tables that are pushed."""
+    """Of pushes: `variables`, `left_out`, `units`, `time_column`, `options` and `refusal`."""
 
     next_refit_at: Mapped[datetime] = mapped_column(index=True)
     fitted_at: Mapped[datetime | None]
@@ -67,7 +67,7 @@ class Entity(Base):
     revision: Mapped[str]
     """New at every change, so that work done on an older state is never stored."""
     followed: Mapped[dict[str, Any]]
-    """By query, the series that stands for it."""
+    """What its source carries from batch to batch: each query's series, or counter's value."""
     n_learning: Mapped[int]
 
     generation: Mapped[str | None]

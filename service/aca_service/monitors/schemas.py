@@ -15,6 +15,10 @@ from aca_service.tables import ReadOptions
 State = Literal["alerting", "failing", "no_data", "learning", "healthy"]
 Text = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 
+_STALE_STEPS = 3
+_LEAST_STALE = 60_000
+_UNKNOWN_STEP = 300_000
+
 
 def _in_utc(time: datetime) -> datetime:
     if not 1 < time.year < 9999:
@@ -73,6 +77,12 @@ class Definition(StreamParameters, Parameters):
 
     def offset_seconds(self) -> float | None:
         return None if self.query_offset is None else seconds(self.query_offset)
+
+    def patience(self, step: float | None) -> float:
+        """The silence that means no data. It and the step are in milliseconds."""
+        if self.stale_after:
+            return 1000 * seconds(self.stale_after)
+        return max(_STALE_STEPS * (step or _UNKNOWN_STEP), _LEAST_STALE)
 
     def has_rows_of(self, other: "Definition") -> bool:
         """Whether a stream that learned under one may go on under the other."""

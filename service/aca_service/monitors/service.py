@@ -24,7 +24,7 @@ from aca_service.monitors.schedule import NEVER, failed_fit, newest_job, submit_
 from aca_service.monitors.schemas import Definition, EntityCounts, MonitorView
 from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import Freshness, entities_of, overall
-from aca_service.monitors.streams import order
+from aca_service.monitors.streams import locked_entities, order
 from aca_service.settings import Settings
 
 
@@ -103,7 +103,7 @@ def activate(
     session: Session, settings: Settings, monitor: Monitor, definition: Definition
 ) -> None:
     """Put a definition in use. A stream is never given rows of another kind than it learned."""
-    before, entities = monitor.in_use(), storing.locked_entities(session, monitor.name)
+    before, entities = monitor.in_use(), locked_entities(session, monitor.name)
     if not before.has_rows_of(definition) or any(
         e.labels.keys() != {*definition.by} for e in entities
     ):
@@ -138,9 +138,10 @@ def view(session: Session, settings: Settings, monitor: Monitor) -> MonitorView:
             model_id = resolve_id(session, monitor.name)
     job = newest_job(session, monitor, Job.created_at >= monitor.created_at)
     failed = failed_fit(session, monitor)
-    error = monitor.poll_error or (failed.error if failed else None)
+    freshness = Freshness(monitor, settings)
+    error = freshness.complaint or (failed.error if failed else None)
     entities = entities_of(session, monitor.name)
-    counts = Freshness(monitor, settings).count(entities)
+    counts = freshness.count(entities)
     return MonitorView(
         **monitor.definition,
         name=monitor.name,
@@ -163,7 +164,7 @@ def _next_fit(monitor: Monitor, *, retrying: bool) -> datetime | None:
 
 def delete_monitor(session: Session, settings: Settings, name: str) -> None:
     monitor = _lock_and_cancel_fit(session, name)
-    storing.remove(session, settings, storing.locked_entities(session, name))
+    storing.remove(session, settings, locked_entities(session, name))
     incidents.delete_all(session, name)
     set_monitored(session, name, False)
     session.delete(monitor)

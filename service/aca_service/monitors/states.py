@@ -24,6 +24,7 @@ class Freshness:
         self.source = source_of(self.definition, settings)
         self.now = as_milliseconds(utc_now())
         self.is_evaluated = self.source.is_evaluated(monitor, self.now)
+        self.complaint = self.source.complaint(monitor, self.now)
 
     def is_heard(self, entity: Entity) -> bool:
         """Its newest point has just come, whatever its date."""

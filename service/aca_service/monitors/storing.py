@@ -19,10 +19,6 @@ from aca_service.prometheus.schemas import seconds
 from aca_service.settings import Settings
 
 
-def locked_entities(session: Session, name: str) -> Sequence[Entity]:
-    return session.scalars(select(Entity).filter_by(monitor=name).with_for_update()).all()
-
-
 def mark_seen(entity: Entity, definition: Definition, now: datetime) -> None:
     entity.seen_at = now
     if definition.by:
@@ -51,7 +47,7 @@ def store(
 
     found, news = [], []
     for change in changes:
-        if change.incidents or change.entity.incident_id:
+        if change.incidents or (change.entity.incident_id and change.n_new):
             stored, changed = incidents.record(session, change.entity, change.incidents)
             found += stored
             news += changed
@@ -62,7 +58,7 @@ def store(
 
 
 def note_variables(session: Session, monitor: Monitor) -> None:
-    """Pushes are read for those that streams watch, so that none is taken for a counter."""
+    """Pushes are read with those that streams watch, to name their series and rates alike."""
     fitted = (
         select(Entity.variables)
         .filter_by(monitor=monitor.name)
@@ -85,6 +81,8 @@ def _prune(session: Session, settings: Settings, change: Change) -> None:
 
 def remove(session: Session, settings: Settings, entities: Sequence[Entity]) -> None:
     """Delete locked entities. Their incidents stay, and the open ones are closed."""
+    if not entities:
+        return
     news = [view for each in entities for view in incidents.close_open(session, each, "unwatched")]
     announce(session, settings, news)
     for entity in entities:

@@ -7,6 +7,7 @@ since are replayed: a round of points rewrites no history, and any process can t
 import random
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -26,6 +27,10 @@ Call = Literal["feedback", "ignore", "unignore", "set_params"]
 _LARGEST_FILE = 2**40  # The service wrote it.
 _SPARE_ROWS = 1000
 _IDLE_SECONDS = 6 * 3600
+
+
+def locked_entities(session: Session, name: str) -> Sequence[Entity]:
+    return session.scalars(select(Entity).filter_by(monitor=name).with_for_update()).all()
 
 
 def order(entity: Entity, call: Call, *arguments: int | str, **parameters: Any) -> None:

@@ -49,6 +49,7 @@ class Entities:
             message = f"Series of query {name!r} that have no label {label!r} were left out."
             self.notices.append(notice("label_missing", message, query=name, label=label))
         self.keys = sorted(self._series)
+        self.n_series = sum(map(len, fetched.series.values()))
 
     def require_data(self) -> None:
         """Refuse a query that gives nothing to any entity."""

@@ -8,6 +8,7 @@ from aca_service.tables.columns import Column
 from aca_service.tables.grid import Grid
 from aca_service.tables.names import fold
 from aca_service.tables.times import epoch_milliseconds, is_time_name
+from aca_service.tables.vocabulary import names_entity, names_gauge
 
 
 class Watched(list[str]):
@@ -25,6 +26,11 @@ class Watched(list[str]):
 
     def takes(self, column: Column) -> bool:
         if self._left_out is None or fold(column.name) in self._left_out:
+            return False
+        # Rack 1A is no current, and rack 2B no size.
+        endings = column.numerals.suffixes if column.numerals else {}
+        is_place = names_entity(column.name) and not names_gauge(column.name)
+        if is_place and any(len(ending) == 1 for ending in endings):
             return False
         return column.kind in ("number", "text") and bool(np.isfinite(column.values).any())
 

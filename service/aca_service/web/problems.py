@@ -30,6 +30,7 @@ _STATUSES: dict[type, int] = {
     errors.BusyError: 429,
     errors.UpstreamError: 502,
 }
+_DEADLOCK = "40P01"
 _ROUTING_CODES = {404: "no_such_route", 405: "wrong_method"}
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
@@ -79,6 +80,9 @@ def _status_and_cause(error: Exception) -> tuple[int, ServiceError | ACAError]:
     if isinstance(error, HTTPException):
         status, code = error.status_code, _ROUTING_CODES.get(error.status_code, "invalid_request")
         message = f"{error.detail}. The routes are listed at /docs."
+    elif getattr(getattr(error, "orig", None), "sqlstate", None) == _DEADLOCK:
+        status, code = 429, "contended"
+        message = "Another request was changing the same things, so this one was undone. Try again."
     elif isinstance(error, DATABASE_DOWN):
         status, code = 503, "database_down"
         message = "The database is out of reach. Try again shortly."

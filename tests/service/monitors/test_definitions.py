@@ -3,7 +3,7 @@
 import pytest
 
 from aca_service.monitors.schemas import Definition
-from tests.support.streams import CALM, Fleet, Watched, essence
+from tests.support.streams import Fleet, Watched, backtest, essence
 
 
 def test_a_monitor_and_a_model_cannot_take_each_others_name(api, name):
@@ -81,11 +81,6 @@ def test_a_history_needs_times_and_the_columns_of_by(api, name):
     api.wait(api.expect(201, "POST", "/v1/monitors", json=command)["last_job"], "failed")
     monitor = Watched(api, name).read()
     assert monitor["state"] == "failing" and "'rack'" in monitor["error"]
-
-
-def backtest(api, **command):
-    job = api.wait(api.expect(202, "POST", "/v1/backtests", json=CALM | command))
-    return api.read(f"/v1/backtests/{job['id']}")
 
 
 def test_a_backtest_gives_the_incidents_of_live_evaluation(api, name):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.streams import Fleet, Watched
+from tests.support.streams import Fleet, Watched, backtest, essence
 
 
 def test_a_false_alarm_closes_and_its_repeat_is_quiet_only_on_that_host(api, name):
@@ -71,3 +71,20 @@ def test_maintenance_silences_alerts_and_learning_where_its_labels_match(api, na
     assert "after" in api.expect(422, "POST", path, json={"end": fleet.time(0)})
     api.expect(201, "POST", path, json={"duration": "1h", "labels": {"host": "b"}})
     assert [monitor.scrape()[f"in_maintenance {host}"] for host in "ab"] == [0, 1]
+
+
+def test_a_backtest_of_stored_points_keeps_their_maintenance_and_skips_the_late(api, name):
+    fleet = Fleet("ab", dict.fromkeys("ab", ((100, 120), (300, 310), (400, 410), (490, 500))))
+    monitor = Watched.create(api, name)
+    path, windows = f"{monitor.path}/maintenance", {}
+    for row in (100, 300, 400):
+        window = {"start": fleet.time(row), "duration": "100m", "labels": {"host": "a"}}
+        windows[row] = api.expect(201, "POST", path, json=window)
+    monitor.push(fleet.csv(0, 412))
+    api.expect(204, "DELETE", f"{path}/{windows[400]['id']}")
+    monitor.push(fleet.csv(412, 450))
+    monitor.push(fleet.csv(460, 500))
+    monitor.push(Fleet("a", {"a": [(450, 460)]}).csv(450, 460))
+    found = backtest(api, points_of=name)["incidents"]
+    assert essence(found) == essence(monitor.incidents())
+    assert [each["start"] for each in found if each["labels"]["host"] == "a"] == [fleet.time(490)]

@@ -138,7 +138,7 @@ def test_limits_pruning_and_the_push_role(deploy, mode):
     api.headers["Authorization"] = f"Bearer {pusher}"
     for start in range(0, 3000, 500):
         monitor.push(fleet.csv(start, start + 500))
-    assert "ACA_MAX_ENTITIES" in monitor.push(fleet.csv(3000, 3001, "ac"), 413)
+    assert "ACA_MAX_ENTITIES" in monitor.push(fleet.csv(3000, 3001, "c"), 413)
     for path in (monitor.path, f"{monitor.path}/metrics", "/v1/incidents", "/v1/datasets"):
         assert "push points" in api.expect(403, "GET", path)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.streams import CALM
+from tests.support.streams import CALM, Watched, backtest, essence
 
 TIMES = pd.date_range("2024-03-04", periods=460, freq="5min", tz="UTC")
 ONSET = 430
@@ -23,11 +23,6 @@ def rows(start, stop, name):
     return pd.concat(part[start:stop] for part in parts).to_csv(index=False)
 
 
-def backtest(api, **command):
-    job = api.wait(api.expect(202, "POST", "/v1/backtests", json=CALM | command))
-    return api.read(f"/v1/backtests/{job['id']}")
-
-
 def assert_paged(incidents, column):
     found = [(e["labels"], e["start"], e["variables"][0]["variable"]) for e in incidents]
     assert found == [({"host": "b"}, f"{TIMES[ONSET]:%FT%TZ}", f"rate({column})")]
@@ -38,3 +33,40 @@ def test_a_backtest_judges_the_rate(api, column):
     found = backtest(api, dataset_id=api.upload(rows(0, 460, column))["id"], by=["host"])
     assert_paged(found["incidents"], column)
     assert [each["code"] for each in found["notices"]] == ["rates_modelled"]
+
+
+@pytest.mark.parametrize("size", [1, 7, 60])
+def test_a_monitor_takes_the_rate_across_batches(api, name, size):
+    monitor = Watched.create(api, name, rows(0, 400, "sent_total"))
+    for start in range(400, 460, size):
+        assert monitor.push(rows(start, start + size, "sent_total"))["warnings"] == []
+    assert_paged(monitor.incidents(), "sent_total")
+    whole = api.upload(rows(0, 460, "sent_total"))["id"]
+    tried = backtest(api, dataset_id=whole, by=["host"], start=TIMES[400].isoformat())
+    assert essence(tried["incidents"]) == essence(monitor.incidents())
+    assert None not in monitor.series("b", start=TIMES[400].isoformat())["variables"][1]["values"]
+
+
+def test_a_counter_alone_can_be_pushed_a_point_at_a_time(api, name):
+    monitor = Watched.create(api, name)
+
+    def push(row):
+        body = f"time,host,sent\n{TIMES[row].isoformat()},a,{300 * row * row}\n"
+        return monitor.push(body, rates="sent")["results"][0]["status"]
+
+    assert push(0) == "refused"
+    assert monitor.scrape()["learning a"] == 1 and monitor.series("a")["times"] == []
+    assert [push(row) for row in (1, 2, 2, 3)] == ["learning"] * 4
+    assert monitor.series("a")["variables"][0]["values"] == [1, 3, 5]
+
+
+def test_counters_that_come_before_the_history_is_fitted_become_rates(deploy):
+    deployment = deploy("distributed")
+    api = deployment.api()
+    command = {"name": "shop", "source": "push", "by": ["host"], **CALM}
+    command["dataset_id"] = api.upload(rows(0, 400, "sent_total"))["id"]
+    job = api.expect(201, "POST", "/v1/monitors", json=command)["last_job"]
+    Watched(api, "shop").push(rows(400, 460, "sent_total"))
+    deployment.worker()
+    api.wait(job)
+    assert_paged(Watched(api, "shop").incidents(), "sent_total")

@@ -33,6 +33,11 @@ def cells(header, lines, watched=(), **options):
             {"cpu", "disk"},
         ),
         (
+            "time,host,rack,disk",
+            lambda i: f"{START + i},a,{('1A', '2B', '3C')[i % 3]},{i + 1}G",
+            {"disk"},
+        ),
+        (
             "time,host,metric,mount,value",
             lambda i: f"{START + i // 2},a,disk,{'xy'[i % 2]},{i}",
             {'disk{mount="x"}', 'disk{mount="y"}'},

@@ -19,7 +19,6 @@ from aca_service.tables.entities import Entity
 _SHOWN_ROWS = 300
 # A stream refuses more, and one such value must not stop a whole fleet.
 _LARGEST_VALUE = 1e100
-_EARLIEST, _LATEST = np.datetime64("1800"), np.datetime64("2200")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +35,6 @@ def timed_entities(table: Table, by: Sequence[str]) -> list[Entity]:
             "The rows have no times. Add a column of them, and name it with `time_column` if it "
             "isn't recognised.",
             code="no_times",
-        )
-    # Checked here, or an entity that is still learning would store a time that no fit takes.
-    if (odd := (table.times < _EARLIEST) | (table.times >= _LATEST)).any():
-        raise InvalidRequestError(
-            f"The time {table.times[odd][0]} is not between {_EARLIEST} and {_LATEST}.",
-            code="invalid_times",
         )
     return split_entities(table, by)
 
@@ -85,7 +78,7 @@ def begin_with_first_rows(
     if len(usable) < parameters.learning_rows:
         return None
     first = slice(max(int(usable[parameters.learning_rows - 1]) + 1, at_least))
-    stream = _fit(parameters, rows.take(first), ignore)
+    stream = _fit(parameters, p.by_appearance(rows.take(first)), ignore)
     values = p.values_for(rows, stream.variables_)
     return Begun(stream, p.unjudged(times[first], values[first], p.LEARNING))
 

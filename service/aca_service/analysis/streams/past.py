@@ -1,16 +1,18 @@
 """The rows that a replay takes, and how much of them is only learned from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal, Self
 
 import numpy as np
 
 from aca_engine import MIN_STREAM_ROWS
 from aca_service.analysis.streams import points as p
+from aca_service.analysis.streams.clocks import misdated_notices, sound_part, unsound
 from aca_service.analysis.streams.judging import concerns_of, timed_entities
+from aca_service.analysis.streams.schemas import Labels
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, notice
 from aca_service.tables import Table
@@ -35,10 +37,21 @@ class Past:
     histories: Sequence[Entity] = ()
     """An entity that has none learns from its first rows."""
     notices: Sequence[Notice] = ()
+    ignored: Callable[[Labels], Sequence[p.Span]] = lambda _: ()
+    """Gives an entity's spans of maintenance."""
 
     @classmethod
     def of(cls, table: Table, by: Sequence[str]) -> Self:
-        return cls(timed_entities(table, by), notices=concerns_of(table, by))
+        """Without the rows of a wrong clock, which a monitor would refuse."""
+        entities, misdated, now = [], [], p.as_milliseconds(datetime.now(UTC))
+        for labels, rows in timed_entities(table, by):
+            sound = sound_part(p.times_of(rows), now)
+            misdated += unsound(p.times_of(rows), sound)
+            if rows := rows.take(sound):
+                entities.append((labels, rows))
+        if not entities:
+            raise InvalidRequestError(misdated_notices(misdated)[0].message, code="invalid_times")
+        return cls(entities, notices=[*concerns_of(table, by), *misdated_notices(misdated)])
 
     def between(self, start: datetime | None, end: datetime | None) -> Self:
         """The rows before `start` become the histories, unless there are some."""

@@ -46,6 +46,13 @@ def in_order(*parts: Points) -> Points:
     return points[np.argsort(points["time"], kind="stable")]
 
 
+def spans_of(points: Points, status: int) -> list[Span]:
+    """The runs of points that have this status."""
+    edges = np.flatnonzero(np.diff(points["status"] == status, prepend=False, append=False))
+    times = points["time"]
+    return [(times.item(first), times.item(stop - 1) + 1) for first, stop in edges.reshape(-1, 2)]
+
+
 def as_table(points: Points, variables: Sequence[str]) -> Table:
     times = points["time"].astype("datetime64[ms]")
     return Table(list(variables), points["values"].copy(), np.arange(len(points)), times=times)
@@ -84,12 +91,22 @@ def units_of(entities: Sequence[tuple[object, Table]]) -> dict[str, str]:
 def with_values(table: Table) -> Table:
     """Without the rows and the variables that have no value."""
     known = ~np.isnan(table.values)
-    if known.all():
+    if table.variables and known.all():
         return table
     kept = np.flatnonzero(known.any(axis=0))
     variables = [table.variables[j] for j in kept]
     table = replace(table, variables=variables, values=table.values.take(kept, axis=1))
     return table.take(np.flatnonzero(known.any(axis=1)))
+
+
+def by_appearance(table: Table) -> Table:
+    """With its variables in the order of their first values, which no batching changes."""
+    order = np.argsort(np.isnan(table.values).argmin(axis=0), kind="stable")
+    return only(table, [table.variables[j] for j in order])
+
+
+def only(table: Table, variables: Sequence[str]) -> Table:
+    return replace(table, variables=list(variables), values=values_for(table, variables))
 
 
 def as_datetime(time: int | np.datetime64) -> datetime:

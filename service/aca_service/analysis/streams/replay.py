@@ -74,7 +74,7 @@ def replay(
         own_id = entity_id(scope, labels)
         if (history := history_of.get(own_id)) is not None:
             rows = rows.in_units(rows.units | history.units)
-        run = _run(parameters, p.with_values(rows), history, report_part)
+        run = _run(parameters, p.with_values(rows), history, past.ignored(labels), report_part)
         found += run.documents(own_id, labels, name, backtest_id)
         replayed.append(run.entity(own_id, labels, len(rows)))
         replayed.sort(key=lambda each: -each.n_incidents)
@@ -136,13 +136,19 @@ class _Run:
 
 
 def _run(
-    parameters: StreamParameters, rows: Table, history: Table | None, progress: Progress
+    parameters: StreamParameters,
+    rows: Table,
+    history: Table | None,
+    ignore: Sequence[p.Span],
+    progress: Progress,
 ) -> _Run:
     units = rows.units
-    begun = None if history is None else begin_with_history(parameters, p.with_values(history))
+    begun = (
+        None if history is None else begin_with_history(parameters, p.with_values(history), ignore)
+    )
     if begun is None:
         rows = rows if history is None else p.joined(p.with_values(history), rows)
-        begun = begin_with_first_rows(parameters, rows)
+        begun = begin_with_first_rows(parameters, rows, ignore)
     if begun is None:
         return _Run(rows.variables, units, p.unjudged(p.times_of(rows), rows.values, p.LEARNING))
     first = np.searchsorted(p.times_of(rows), begun.points["time"][-1], side="right")

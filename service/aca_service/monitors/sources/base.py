@@ -12,21 +12,16 @@ from aca_service.jobs.attempt import Attempt
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.notices import Notice
-from aca_service.prometheus.entities import Followed
-from aca_service.prometheus.schemas import seconds
 from aca_service.settings import Settings
 from aca_service.tables import Table
-
-_STALE_STEPS = 3
-_LEAST_STALE = 60_000
-_UNKNOWN_STEP = 300_000
 
 
 @dataclass
 class History:
     """What a fit learns from."""
 
-    entities: list[tuple[Labels, Table, Followed]]
+    entities: list[tuple[Labels, Table, dict[str, Any]]]
+    """Each with its `Entity.followed`."""
     notices: list[Notice] = field(default_factory=list)
     reading: dict[str, Any] = field(default_factory=dict)
     """How to read the rows that follow it."""
@@ -78,14 +73,13 @@ class Source(ABC):
         return True
 
     @abstractmethod
+    def complaint(self, monitor: Monitor, now: int) -> str | None:
+        """Why some or all of its rows are not judged at present."""
+
+    @abstractmethod
     def is_heard(self, monitor: Monitor, entity: Entity, now: int) -> bool:
         """Whether the entity's newest point has just come, whatever its date."""
 
     def is_current(self, entity: Entity, now: int) -> bool:
         """Whether that point's date is the present."""
         return True
-
-    def _patience(self, step: float | None) -> float:
-        if self.definition.stale_after:
-            return 1000 * seconds(self.definition.stale_after)
-        return max(_STALE_STEPS * (step or _UNKNOWN_STEP), _LEAST_STALE)

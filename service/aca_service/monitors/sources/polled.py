@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -11,10 +12,11 @@ from aca_service.analysis.streams.points import times_of
 from aca_service.analysis.streams.schemas import Labels
 from aca_service.errors import InvalidRequestError, TooLargeError, UpstreamError
 from aca_service.jobs.attempt import Attempt
-from aca_service.monitors.limits import check_entities
+from aca_service.monitors.limits import check_cells, check_entities, check_variables
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.monitors.sources.base import History, Source
+from aca_service.notices import Notice
 from aca_service.prometheus.client import Grid, ensure_configured
 from aca_service.prometheus.entities import Entities, Followed, Key
 from aca_service.prometheus.schemas import Span
@@ -58,6 +60,7 @@ class Polled(Source):
     def history(self, attempt: Attempt) -> History:
         grid, by = self._window(), self.definition.by
         timeout = self.settings.job_timeout_seconds if by else None
+        self._check_size(grid, timeout)
         fetched = self.fetch(grid, timeout, lambda: attempt.report(0))
         fetched.require_data()
         if not by:
@@ -69,7 +72,8 @@ class Polled(Source):
             if (rows := table_if_any(fetched, key))
             and times_of(rows)[-1] >= grid.end - _RECENT_STEPS * grid.step
         ]
-        return History(entities, fetched.notices, end=grid.end)
+        notices = _notices_of([(labels, rows.notices) for labels, rows, _ in entities])
+        return History(entities, [*fetched.notices, *notices], end=grid.end)
 
     def past(
         self,
@@ -83,37 +87,41 @@ class Polled(Source):
         window = None if start else definition.window
         span = Span(start=start, end=end, window=window, step=definition.step_seconds())
         grid = grid_of(span, self.settings, definition.offset_seconds())
+        size = self._window().size
+        earlier = Grid(grid.start - size * grid.step, grid.step, size) if start else None
+        for each in filter(None, (grid, earlier)):
+            self._check_size(each, timeout)
         fetched = self.fetch(grid, timeout, on_answer)
         fetched.require_data()
         check_entities(len(fetched.keys), self.settings)
-        before = None
-        if start:
-            size = self._window().size
-            before = self.fetch(
-                Grid(grid.start - size * grid.step, grid.step, size), timeout, on_answer
-            )
+        before = self.fetch(earlier, timeout, on_answer) if earlier else None
 
-        entities, histories = [], []
+        entities, histories, told = [], [], []
         for key in fetched.keys:
             labels = self.labels_of(key)
-            if before and (history := table_if_any(before, key)):
-                histories.append((labels, history))
-                rows = rows_of(fetched, key, history.variables, before.followed(key))
+            if before and (table := table_if_any(before, key)):
+                histories.append((labels, table))
+                rows = rows_of(fetched, key, table.variables, before.followed(key))
             elif table := table_if_any(fetched, key):
                 rows = rows_of(fetched, key, table.variables, None)
             else:
                 continue
+            told.append((labels, table.notices))
             if len(rows):
                 entities.append((labels, rows))
-        return Past(entities, histories, fetched.notices)
+        check_variables([rows for _, rows in entities], self.settings)
+        return Past(entities, histories, [*fetched.notices, *_notices_of(told)])
 
     def is_evaluated(self, monitor: Monitor, now: int) -> bool:
         behind = now - 1000 * self.offset() - (monitor.polled_until or 0)
-        patience = self._patience(1000 * self.definition.step_seconds())
+        patience = self.definition.patience(1000 * self.definition.step_seconds())
         return not monitor.poll_failures and behind <= patience
 
     def is_heard(self, monitor: Monitor, entity: Entity, now: int) -> bool:
         return entity.last_time >= (monitor.polled_until or 0)
+
+    def complaint(self, monitor: Monitor, now: int) -> str | None:
+        return monitor.poll_error
 
     def offset(self) -> float:
         """The seconds that samples may take to arrive."""
@@ -131,9 +139,29 @@ class Polled(Source):
     def labels_of(self, key: Key) -> Labels:
         return dict(zip(self.definition.by, key, strict=True))
 
+    def _check_size(self, grid: Grid, timeout: float | None) -> None:
+        """From a few of its steps. All are fetched oldest first, and series may begin late."""
+        if (stride := grid.size // _CHECKED_STEPS) > _CHECKED_STEPS:
+            step = stride * grid.step
+            few = Grid(grid.end - (_CHECKED_STEPS - 1) * step, step, _CHECKED_STEPS)
+            remedy = "Take a shorter time or a longer `step`, or aggregate the queries."
+            check_cells(self.fetch(few, timeout).n_series * grid.size, self.settings, remedy)
+
     def _window(self) -> Grid:
         definition = self.definition
         return grid_of(definition.training_span(), self.settings, definition.offset_seconds())
+
+
+def _notices_of(entities: Sequence[tuple[Labels, list[Notice]]]) -> list[Notice]:
+    """One for each kind of fault in the queries, from the first entity that shows it."""
+    notices = []
+    for code in ("repeated_samples", "series_left_out", "queries_left_out"):
+        if found := [(own, n) for own, told in entities for n in told if n.code == code]:
+            labels, first = found[0]
+            place = ", ".join(map("=".join, labels.items()))
+            place += f" and {len(found) - 1:,} more" if len(found) > 1 else ""
+            notices.append(replace(first, message=f"{place}: {first.message}") if place else first)
+    return notices
 
 
 def table_if_any(fetched: Entities, key: Key) -> Table | None:
