@@ -67,12 +67,15 @@ def _past(attempt: Attempt, command: BacktestCommand) -> Past:
         timeout = settings.job_timeout_seconds
         return source.past(command.start, command.end, timeout, lambda: attempt.report(0))
     with attempt.backend.db.read(repeatable=True) as session:
+        history = None
+        if command.history_dataset_id:
+            history = for_watching(load_table(session, command.history_dataset_id))
         if command.points_of:
             past = _stored_points(session, settings, command.points_of)
         else:
-            past = Past.of(for_watching(load_table(session, str(command.dataset_id))), command.by)
-        if command.history_dataset_id:
-            history = for_watching(load_table(session, command.history_dataset_id))
+            table = load_table(session, str(command.dataset_id))
+            past = Past.of(for_watching(table, history.variables if history else ()), command.by)
+        if history:
             past = replace(past, histories=Past.of(history, command.by).entities)
     check_entities(len(past.entities), settings)
     command.check_stream(p.variables_of(past.entities) or None)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from aca_service.notices import notice
-from aca_service.tables.counters import rate_name
+from aca_service.tables.counters import Succession, rate_name
 from aca_service.tables.errors import TableError
 from aca_service.tables.grid import Cells, as_strings, group_rows, text_cells
 from aca_service.tables.names import MAX_NAME_LENGTH, fold
@@ -131,22 +131,27 @@ def _rows(table: Table, rows: NDArray[np.intp]) -> Table:
     return part
 
 
-def for_watching(table: Table, *, has_timezone: bool = True) -> Table:
-    """With the rates of the rising columns that were set aside, and a word on a clock change."""
+def for_watching(table: Table, learned: Sequence[str] = (), *, has_timezone: bool = True) -> Table:
+    """With the rates of the rising columns that were set aside, and a word on a clock change.
+
+    A column that a history has `learned` as it is comes back so.
+    """
     counters = [aside.name for aside in table.set_aside if aside.reason == "counter"]
-    rates = {rate_name(name): name for name in counters if rate_name(name) in table.spare}
+    wanted = {name if name in learned else rate_name(name): name for name in counters}
+    added = [name for name in wanted if name in table.spare]
     notices = [each for each in table.notices if each.fields.get("reason") != "counter"]
-    if rates:
+    if rates := {name: wanted[name] for name in added if name != wanted[name]}:
         message = (
             f"Columns that only rise are judged by their rise per second: {quote_some([*rates])}. "
             "The `variables` option judges a column as it is."
         )
         notices.append(notice("rates_modelled", message, columns=[*rates.values()]))
+    if added:
         table = replace(
             table,
-            variables=[*table.variables, *rates],
-            values=np.column_stack([table.values, *(table.spare[name] for name in rates)]),
-            spare={name: values for name, values in table.spare.items() if name not in rates},
+            variables=[*table.variables, *added],
+            values=np.column_stack([table.values, *(table.spare[name] for name in added)]),
+            spare={name: values for name, values in table.spare.items() if name not in added},
         )
     if len(table.offsets) > 1 and not has_timezone:
         message = (
@@ -156,3 +161,18 @@ def for_watching(table: Table, *, has_timezone: bool = True) -> Table:
         )
         notices.append(notice("clock_changes", message, offsets=table.offsets))
     return replace(table, notices=notices)
+
+
+def with_rates(rows: Table, learned: Sequence[str]) -> Table:
+    """One entity's rows, with the rates that its history has. Few rows don't show a counter."""
+    lacking = set(learned) - set(rows.variables)
+    if not (places := [j for j, name in enumerate(rows.variables) if rate_name(name) in lacking]):
+        return rows
+    succession = Succession.of(len(rows), rows.times, [])
+    return replace(
+        rows,
+        variables=[*rows.variables, *(rate_name(rows.variables[j]) for j in places)],
+        values=np.column_stack(
+            [rows.values, *(succession.rate(rows.values[:, j]) for j in places)]
+        ),
+    )

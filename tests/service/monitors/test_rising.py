@@ -35,6 +35,29 @@ def test_a_backtest_judges_the_rate(api, column):
     assert [each["code"] for each in found["notices"]] == ["rates_modelled"]
 
 
+def test_a_backtest_judges_a_column_as_its_history_had_it(api):
+    def tried(start, stop, **reading):
+        history = api.expect(
+            201, "POST", "/v1/datasets", content=rows(0, 400, "size"), params=reading
+        )
+        dataset = api.upload(rows(start, stop, "size"))
+        return backtest(
+            api, dataset_id=dataset["id"], history_dataset_id=history["id"], by=["host"]
+        )
+
+    assert_paged(tried(ONSET - 3, ONSET + 7)["incidents"], "size")
+    as_it_is = tried(421, 460, variables="cpu,size")["incidents"]
+    assert {each["variables"][0]["variable"] for each in as_it_is} == {"size"}
+
+
+def test_a_monitor_without_a_history_pages_on_the_column_as_it_is(api, name):
+    monitor = Watched.create(api, name, learning_rows=400)
+    monitor.push(rows(0, 460, "size"))
+    (incident,) = [each for each in monitor.incidents() if each["labels"] == {"host": "b"}]
+    assert incident["start"] >= f"{TIMES[ONSET]:%FT%TZ}"
+    assert incident["variables"][0]["variable"] == "size"
+
+
 @pytest.mark.parametrize("size", [1, 7, 60])
 def test_a_monitor_takes_the_rate_across_batches(api, name, size):
     monitor = Watched.create(api, name, rows(0, 400, "sent_total"))

@@ -34,7 +34,7 @@ from aca_service.analysis.streams.series import (
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
-from aca_service.tables.entities import Entity
+from aca_service.tables.entities import Entity, with_rates
 from aca_service.words import counted, span_text
 
 Progress = Callable[[float], None]
@@ -142,7 +142,7 @@ def _run(
     ignore: Sequence[p.Span],
     progress: Progress,
 ) -> _Run:
-    units = rows.units
+    units, rows = rows.units, with_rates(rows, history.variables if history else ())
     begun = (
         None if history is None else begin_with_history(parameters, p.with_values(history), ignore)
     )
