@@ -1,7 +1,8 @@
 """The series, and the figures of a replay. docs/benchmarks.md defines them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from sklearn.metrics import average_precision_score
 
 from aca_engine.arrays import Flags, Floats, Integers
 
-FAMILIES = ("omi", "machine", "service-2", "service-3")
+FAMILIES = ("omi", "machine", "service", "cloud")
+NAB = "nab"
 _MONDAY = np.datetime64("2024-01-01T00:00", "s")
 _GRACE_MINUTES = 30
+_FALSE_PAGE = 0.11  # Its cost in NAB's standard profile.
 
 
 @dataclass(frozen=True)
@@ -22,26 +25,22 @@ class Series:
     """`rows` holds the history, and from `split` on the labelled rows."""
 
     name: str
+    family: str
     rows: Floats
+    times: NDArray[np.datetime64]
     split: int
     labels: Flags
     causes: list[tuple[slice, Flags]]  # Labelled rows, and the variables behind them.
+    windows: Integers  # (k, 2) NAB's, as labelled rows.
+    set_aside: bool = False
 
     @property
-    def family(self) -> str:
-        return next(family for family in FAMILIES if self.name.startswith(family))
+    def minutes(self) -> float:
+        return float(np.median(np.diff(self.times) / np.timedelta64(1, "m")))
 
     @property
-    def minutes(self) -> int:
-        return 1 if self.family == "machine" else 5
-
-    @property
-    def per_day(self) -> int:
-        return 1440 // self.minutes
-
-    @property
-    def times(self) -> NDArray[np.datetime64]:
-        return _MONDAY + np.arange(len(self.rows)) * np.timedelta64(self.minutes, "m")
+    def grace(self) -> int:
+        return max(1, int(_GRACE_MINUTES / self.minutes))
 
 
 class Replayed(NamedTuple):
@@ -49,77 +48,125 @@ class Replayed(NamedTuple):
 
     score: Floats
     alerting: Flags
+    paged: Flags
     summary: Callable[[slice], Floats] | None = None
-    lasting: Flags | None = None  # Rows of incidents that ended by becoming the new normal.
 
 
-class Alerts(NamedTuple):
+class Figures(NamedTuple):
+    """NaN where the series or the detector can't give one."""
+
     f1: float
     recall: float
     false_per_week: float
+    ninth_decile: float
     normal_time_alerting: float
+    average_precision: float
+    cause: float
+    nab: float
 
 
 def load_series(data: Path) -> list[Series]:
-    found = []
-    for path in sorted([*data.glob("servers/*.npz"), *data.glob("services/*.npz")]):
-        arrays = dict(np.load(path))
-        rows = np.vstack([arrays["train"], arrays["test"]]).astype(float)
-        known = zip(arrays.get("incidents", []), arrays.get("culprits", []), strict=True)
-        causes = [(slice(*span), culprits) for span, culprits in known]
-        found.append(Series(path.stem, rows, len(arrays["train"]), arrays["label"] > 0, causes))
-    return found
+    """Every third series of a family, in order of name, is set aside: nothing is tuned on it."""
+    folders = ("servers", "services", "cloud", NAB)
+    found = [_load(path) for folder in folders for path in sorted((data / folder).glob("*.npz"))]
+    return [
+        replace(series, set_aside=place % 3 == 2)
+        for _, family in groupby(found, lambda series: series.family)
+        for place, series in enumerate(family)
+    ]
 
 
-def runs(flags: Flags) -> Integers:
-    """(k, 2) Where each run of true flags starts, and just past its end."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+def _load(path: Path) -> Series:
+    arrays, folder = dict(np.load(path)), path.parent.name
+    family = folder if folder in ("cloud", NAB) else path.stem.split("-")[0]
+    rows, split = np.vstack([arrays["train"], arrays["test"]]).astype(float), len(arrays["train"])
+    if "times" in arrays:
+        times = arrays["times"].astype("datetime64[s]")
+    else:
+        times = _MONDAY + np.arange(len(rows)) * np.timedelta64(1 if family == "machine" else 5, "m")
+    known = zip(arrays.get("incidents", []), arrays.get("culprits", []), strict=True)
+    causes = [(slice(*span), culprits) for span, culprits in known]
+    windows = np.reshape(arrays.get("windows", np.empty(0, int)), (-1, 2)) - split
+    return Series(path.stem, family, rows, times, split, arrays["label"] > 0, causes, windows)
 
 
-def count_alerts(series: Series, alerting: Flags) -> Floats:
-    """Incidents caught, false alerts, incidents, weeks, and normal rows: alerting, and all."""
-    grace = _GRACE_MINUTES // series.minutes
-    near = maximum_filter1d(series.labels, 2 * grace + 1)
-    incidents = runs(series.labels)
-    caught = sum(alerting[start : end + grace].any() for start, end in incidents)
-    rows = np.flatnonzero(alerting)
-    alerts = np.split(rows, np.flatnonzero(np.diff(rows) > grace) + 1)
-    false = sum(len(alert) > 0 and not near[alert].any() for alert in alerts)
-    weeks = len(alerting) / series.per_day / 7
-    return np.array([caught, false, len(incidents), weeks, alerting[~near].sum(), (~near).sum()])
+def runs(flags: Flags, grace: int) -> Integers:
+    """(k, 2) Where each run of true flags starts, and just past its end. Near runs are one."""
+    found = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    apart = found[1:, 0] - found[:-1, 1] > grace
+    edges = np.ones(found.shape, bool)
+    edges[1:, 0] = edges[:-1, 1] = apart
+    return found[edges].reshape(-1, 2)
 
 
-def judge_alerts(all_series: Sequence[Series], alerting: Sequence[Flags]) -> Alerts:
+def first_rows(series: Series, alerting: Flags) -> Flags:
+    """The pages of a detector that only says which rows are abnormal."""
+    paged = np.zeros(len(alerting), bool)
+    paged[runs(alerting, series.grace)[:, 0]] = True
+    return paged
+
+
+def count_pages(series: Series, replay: Replayed) -> Floats:
+    """Incidents caught, false pages, incidents, weeks, and normal rows: alerting, and all."""
+    grace, incidents = series.grace, runs(series.labels, series.grace)
+    normal = ~maximum_filter1d(series.labels, 2 * grace + 1)
+    caught = sum(replay.paged[max(start - grace, 0) : end + grace].any() for start, end in incidents)
+    weeks = len(normal) * series.minutes / (7 * 1440)
+    false, noisy = replay.paged[normal].sum(), replay.alerting[normal].sum()
+    return np.array([caught, false, len(incidents), weeks, noisy, normal.sum()])
+
+
+def judge(all_series: Sequence[Series], replays: Sequence[Replayed]) -> Figures:
     """Counts are added up within each family, and the figures averaged over the families."""
-    counts = [count_alerts(*pair) for pair in zip(all_series, alerting, strict=True)]
-    caught, false, incidents, weeks, noisy, normal = _by_family(all_series, counts).T
-    figures = 2 * caught / (caught + false + incidents), caught / incidents, false / weeks
-    return Alerts(*(float(each.mean()) for each in (*figures, noisy / normal)))
+    pairs = list(zip(all_series, replays, strict=True))
+    nab = [pair for pair in pairs if pair[0].family == NAB]
+    pairs = [pair for pair in pairs if pair[0].family != NAB]
+    families = np.array([series.family for series, _ in pairs])
+    counts = np.array([[*count_pages(*pair), _average_precision(*pair)] for pair in pairs])
+    by_family = [np.nanmean(counts[families == each], axis=0) for each in np.unique(families)]
+    caught, false, incidents, weeks, noisy, normal, precision = np.transpose(by_family)
+    causes = [_cause_hit_rate(*pair) for pair in pairs if pair[0].causes]
+    n_windows = sum(len(series.windows) for series, _ in nab)
+    return Figures(
+        f1=np.mean(2 * caught / (caught + false + incidents)),
+        recall=np.mean(caught / incidents),
+        false_per_week=np.mean(false / weeks),
+        ninth_decile=float(np.quantile(counts[:, 1] / counts[:, 3], 0.9)),
+        normal_time_alerting=np.mean(noisy / normal),
+        average_precision=np.mean(precision),
+        cause=float(np.mean(causes)) if causes else np.nan,
+        nab=50 * (sum(nab_points(*pair) for pair in nab) / n_windows + 1) if nab else np.nan,
+    )
 
 
-def average_precision(all_series: Sequence[Series], replays: Sequence[Replayed]) -> float:
-    each = [
-        average_precision_score(series.labels, replay.score)
-        for series, replay in zip(all_series, replays, strict=True)
+def nab_points(series: Series, replay: Replayed) -> float:
+    """The sum of NAB's standard profile, with pages as detections."""
+
+    def sigmoid(place: float) -> float:
+        return float(2 / (1 + np.exp(5 * place)) - 1)
+
+    pages, points = np.flatnonzero(replay.paged), 0.0
+    for start, end in series.windows:
+        inside = (start <= pages) & (pages < end)
+        first = pages[inside][:1]
+        points += sigmoid((first[0] - end) / (end - start)) / sigmoid(-1) if len(first) else -1
+        pages = pages[~inside]
+    for page in pages:
+        passed = [(page - end + 1) / (end - start - 1) for start, end in series.windows if end <= page]
+        points += _FALSE_PAGE * (sigmoid(passed[-1]) if passed and passed[-1] <= 3 else -1)
+    return points
+
+
+def _average_precision(series: Series, replay: Replayed) -> float:
+    return average_precision_score(series.labels, replay.score) if series.labels.any() else np.nan
+
+
+def _cause_hit_rate(series: Series, replay: Replayed) -> float:
+    """Of an incident's k culprits, the share among its top k variables."""
+    if replay.summary is None:
+        return np.nan
+    hits = [
+        culprits[np.argsort(-replay.summary(rows))[: culprits.sum()]].mean()
+        for rows, culprits in series.causes
     ]
-    return float(_by_family(all_series, each).mean())
-
-
-def cause_hit_rate(all_series: Sequence[Series], replays: Sequence[Replayed]) -> float | None:
-    """Of an incident's k culprits, the share among its top k variables. None without summaries."""
-    by_series = [
-        np.mean(
-            [
-                culprits[np.argsort(-replay.summary(rows))[: culprits.sum()]].mean()
-                for rows, culprits in series.causes
-            ]
-        )
-        for series, replay in zip(all_series, replays, strict=True)
-        if series.causes and replay.summary
-    ]
-    return float(np.mean(by_series)) if by_series else None
-
-
-def _by_family(all_series: Sequence[Series], values: Sequence[Floats | float]) -> Floats:
-    families = np.array([series.family for series in all_series])
-    return np.array([np.array(values)[families == each].mean(0) for each in np.unique(families)])
+    return float(np.mean(hits))
