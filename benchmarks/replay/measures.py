@@ -83,7 +83,9 @@ def _load(path: Path) -> Series:
     if "times" in arrays:
         times = arrays["times"].astype("datetime64[s]")
     else:
-        times = _MONDAY + np.arange(len(rows)) * np.timedelta64(1 if family == "machine" else 5, "m")
+        times = _MONDAY + np.arange(len(rows)) * np.timedelta64(
+            1 if family == "machine" else 5, "m"
+        )
     known = zip(arrays.get("incidents", []), arrays.get("culprits", []), strict=True)
     causes = [(slice(*span), culprits) for span, culprits in known]
     windows = np.reshape(arrays.get("windows", np.empty(0, int)), (-1, 2)) - split
@@ -110,7 +112,9 @@ def count_pages(series: Series, replay: Replayed) -> Floats:
     """Incidents caught, false pages, incidents, weeks, and normal rows: alerting, and all."""
     grace, incidents = series.grace, runs(series.labels, series.grace)
     normal = ~maximum_filter1d(series.labels, 2 * grace + 1)
-    caught = sum(replay.paged[max(start - grace, 0) : end + grace].any() for start, end in incidents)
+    caught = sum(
+        replay.paged[max(start - grace, 0) : end + grace].any() for start, end in incidents
+    )
     weeks = len(normal) * series.minutes / (7 * 1440)
     false, noisy = replay.paged[normal].sum(), replay.alerting[normal].sum()
     return np.array([caught, false, len(incidents), weeks, noisy, normal.sum()])
@@ -152,7 +156,9 @@ def nab_points(series: Series, replay: Replayed) -> float:
         points += sigmoid((first[0] - end) / (end - start)) / sigmoid(-1) if len(first) else -1
         pages = pages[~inside]
     for page in pages:
-        passed = [(page - end + 1) / (end - start - 1) for start, end in series.windows if end <= page]
+        passed = [
+            (page - end + 1) / (end - start - 1) for start, end in series.windows if end <= page
+        ]
         points += _FALSE_PAGE * (sigmoid(passed[-1]) if passed and passed[-1] <= 3 else -1)
     return points
 

@@ -359,10 +359,14 @@ def test_unsound_files_are_refused(eventful):
         (stored[:-100], "not a sound"),
         (ACA().fit(eventful[1][1:16]).to_bytes(), "holds no stream"),
         (metadata(stream_format=99), "version 99"),
-        (metadata(false_alarms=[[1.0]]), "not a sound"),
-        (rewritten(stored, "gains.npy", array(lambda a: a[:, :2].copy())), "shape"),
+        (
+            metadata(verdicts=[{"kind": "real", "start": 0, "end": 1, "departures": [1.0]}]),
+            "not a sound",
+        ),
+        (rewritten(stored, "spike/scales.npy", array(lambda a: a[:, :2].copy())), "shape"),
         (rewritten(stored, "times.npy", array(lambda a: a[::-1].copy())), "must rise"),
-        (rewritten(stored, "level.npy", array(lambda a: a.astype(object))), "type"),
+        (rewritten(stored, "expectation/level.npy", array(lambda a: a.astype(object))), "type"),
+        (rewritten(stored, "expectation/days.npy", array(lambda a: a + 99)), "must name rows"),
     ]:
         with pytest.raises(ModelFileError, match=cause):
             StreamingACA.from_bytes(data)

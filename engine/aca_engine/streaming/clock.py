@@ -1,8 +1,9 @@
 """Times as microseconds since 1970 in UTC, and the wall clock of a time zone."""
 
 import warnings
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,6 +22,9 @@ _MICROSECOND = timedelta(microseconds=1)
 # About the years 1700 to 2240. The kernels hold times as floats, which are exact that far.
 _FARTHEST = 8_500_000_000_000_000
 _QUARTER_HOUR = 15 * MINUTE  # Clocks change on a whole one.
+_MATURE = 4 * DAY
+_RECENT_ROWS = 500
+LONGEST_GAP = 4  # Steps. The rest of a longer gap is a silence.
 
 
 def as_times(given: Any, count: int) -> Integers:
@@ -70,10 +74,39 @@ def _refusal(message: str) -> ACAError:
     return ACAError(message, code="invalid_times")
 
 
+def covered(times: Integers) -> Integers:
+    """(n,) The time that each of two or more rows stands for. A silence doesn't count."""
+    gaps = np.diff(times, prepend=2 * times[0] - times[1])
+    result: Integers = np.minimum(gaps, LONGEST_GAP * np.append(gaps[1], gaps[:-1]))
+    return result
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The usual time between rows, and the share of a mature history that there is."""
+
+    step: int
+    maturity: float
+
+    @classmethod
+    def of(cls, times: Integers) -> Self:
+        step = int(np.median(np.diff(times[-_RECENT_ROWS:])))
+        return cls(step, min(float(covered(times).sum()) / _MATURE, 1.0))
+
+    def span(self, duration: float, least_steps: float) -> float:
+        """A duration, shortened on a young history so that the history holds many like it."""
+        return max(duration * self.maturity, least_steps * self.step)
+
+    def weight(self, half_life: float, least_steps: float) -> float:
+        """A new row's weight in an exponential average."""
+        return float(1 - 0.5 ** (self.step / self.span(half_life, least_steps)))
+
+
 class Clock:
     """Turns times into what a wall clock showed, counted from a Monday's midnight."""
 
     def __init__(self, timezone: object) -> None:
+        self.timezone = str(timezone)
         try:
             self._zone = UTC if timezone == "UTC" else ZoneInfo(timezone)  # type: ignore[arg-type]
         except (KeyError, ValueError, TypeError, OSError):

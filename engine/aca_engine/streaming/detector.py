@@ -13,17 +13,20 @@ from aca_engine.checks import Choice
 from aca_engine.errors import ACAError, invalid_parameter
 from aca_engine.inputs import as_table, check_names, frame_names, rows_for
 from aca_engine.model.archive import DEFAULT_MAX_BYTES
+from aca_engine.notices import Notice
 from aca_engine.streaming.clock import as_time, as_times, to_datetime
-from aca_engine.streaming.history import MIN_STREAM_ROWS, NORMAL, History
+from aca_engine.streaming.history import MIN_STREAM_ROWS, History
 from aca_engine.streaming.incidents import Incident
+from aca_engine.streaming.record import VERDICTS, Record
+from aca_engine.streaming.refitting import first_fit
 from aca_engine.streaming.result import StreamResult
 from aca_engine.streaming.settings import Settings, check_settings
-from aca_engine.streaming.state import Stream
 from aca_engine.streaming.storage import read_stream, write_stream
-from aca_engine.streaming.updating import advance
+from aca_engine.streaming.updating import Stream
+from aca_engine.streaming.watch import Watch
 
 _PARAMETER_NAMES = [field.name for field in fields(Settings)]
-_VERDICTS = Choice(("real", "false_alarm", "new_normal"))
+_VERDICTS = Choice(VERDICTS)
 _LARGEST_VALUE = 1e100  # Squares of departures must stay finite.
 
 
@@ -69,9 +72,9 @@ class StreamingACA:
         if unknown := sorted(params.keys() - _PARAMETER_NAMES):
             raise invalid_parameter(unknown[0], "is not a parameter of StreamingACA.")
         settings = check_settings(self.get_params() | params)
-        if hasattr(self, "_stream") and settings != self._stream.settings:
-            self._stream.adopt(settings)
-            self._stream.refit_soon()
+        if hasattr(self, "_stream") and settings != self._watch.settings:
+            self._watch.adopt(settings)
+            self._watch.refit_soon()
         vars(self).update(params)
         return self
 
@@ -98,7 +101,7 @@ class StreamingACA:
         width = table.shape[1]
         names = [f"x{j}" for j in range(width)] if given is None else check_names(given, width)
         table, moments = _sound(table, names), _times_of(history, times, len(table))
-        spans = np.array([_span(*span) for span in ignore], np.int64).reshape(-1, 2)
+        spans = sorted({_span(*span) for span in ignore})
         usable = ~np.isnan(table).all(axis=1)
         for start, end in spans:
             usable &= (moments < start) | (moments >= end)
@@ -111,10 +114,8 @@ class StreamingACA:
                 n_rows=len(moments),
                 needed=MIN_STREAM_ROWS,
             )
-        rows = History(moments, table[usable][firsts], np.full(len(moments), NORMAL))
-        stream = Stream(settings, names, given is not None, rows, spans, np.empty((0, width + 1)))
-        stream.begin()
-        self._stream = stream
+        watch = Watch(settings, names, given is not None, moments.item(-1), Record(ignored=spans))
+        self._stream = Stream(watch, first_fit(watch, History(moments, table[usable][firsts])))
         return self
 
     def update(
@@ -125,84 +126,79 @@ class StreamingACA:
         The results are the same however the rows are batched. `progress` is called with the share
         of the rows that is done; if it raises, the stream has taken just those.
         """
-        stream = self._fitted()
+        stream, watch = self._fitted(), self._watch
         if getattr(rows, "shape", ())[:1] == (0,):
-            return advance(stream, np.empty((0, len(stream.names))), np.empty(0, np.int64), None)
-        table = _sound(rows_for(stream, rows), stream.names)
-        return advance(stream, table, _times_of(rows, times, len(table)), progress)
+            return stream.advance(np.empty((0, len(watch.names))), np.empty(0, np.int64), None)
+        table = _sound(rows_for(watch, rows), watch.names)
+        return stream.advance(table, _times_of(rows, times, len(table)), progress)
 
     def ignore(self, start: Any, end: Any) -> None:
         """Neither alert nor learn from `start` until just before `end`, in the past or to come."""
-        stream, span = self._fitted(), _span(start, end)
-        stream.forget(*span)
-        spans = np.unique(np.vstack([stream.ignored, span]), axis=0)
-        stream.ignored = spans[spans[:, 1] > stream.history.times[0]]
+        watch, span = self._watch, _span(start, end)
+        watch.record.ignored = sorted({*watch.record.ignored, span})
+        if span[0] <= watch.last_time:
+            watch.record.forgotten.append((span[0], min(span[1], watch.last_time + 1)))
+            watch.refit_soon()
 
     def unignore(self, start: Any, end: Any) -> None:
         """Withdraw a span that `ignore` was given, for the rows still to come."""
-        stream = self._fitted()
-        stream.ignored = stream.ignored[(stream.ignored != _span(start, end)).any(axis=1)]
+        record, span = self._watch.record, _span(start, end)
+        record.ignored = [each for each in record.ignored if each != span]
 
-    def feedback(self, start: Any, verdict: str) -> None:
-        """Act on a verdict about the incident that opened at `start`.
+    def feedback(self, start: Any, verdict: str | None) -> None:
+        """Act on a verdict about the incident that opened at `start`. None withdraws the last.
 
-        "real" keeps its rows out of the history, and keeps it open until it recovers.
-        "false_alarm" closes it, and a repeat must be half as large again to alert.
-        "new_normal" closes it, and accepts the present level. It does nothing to a closed one.
+        "real" keeps its rows from being learned, and keeps it open until it recovers.
+        "false_alarm" closes it, and for five weeks its like in size and length doesn't alert.
+        "new_normal" closes it and accepts the present level. If it is over, it is a daily routine.
         """
-        stream, verdict = self._fitted(), _VERDICTS.check("verdict", verdict)
-        opened = as_time(start)
-        found = [each for each in self.incidents_ if each.start == to_datetime(opened)]
+        watch, opened = self._watch, to_datetime(as_time(start))
+        verdict = None if verdict is None else _VERDICTS.check("verdict", verdict)
+        found = [each for each in self.incidents_ if each.start == opened]
         if not found:
-            raise ACAError(f"No incident opened at {to_datetime(opened)}.", code="unknown_incident")
-        incident, now = found[0], stream.last_time + 1
-        if verdict == "real" and incident.end is None:
-            stream.real = True
-        elif verdict == "real":
-            stream.forget(opened, as_time(incident.end))
-        elif verdict == "false_alarm":
-            stream.remember_false_alarm(incident)
-            if incident.end is None:
-                stream.close(now, "false_alarm")
-        elif incident.end is None:
-            stream.accept(stream.change_since(opened))
-            stream.close(now, "new_normal")
+            raise ACAError(f"No incident opened at {opened}.", code="unknown_incident")
+        watch.give(found[0], verdict)
 
     @property
     def incidents_(self) -> list[Incident]:
         """The newest 1,000 incidents that are over, in order of time, and then any open one."""
-        stream = self._fitted()
-        return [*stream.closed, stream.open_incident()] if stream.is_open else [*stream.closed]
+        watch = self._watch
+        return [*watch.record.incidents, *([watch.open_incident()] if watch.is_alerting else [])]
 
     @property
     def variables_(self) -> list[str]:
         """The d columns' names."""
-        return list(self._fitted().names)
+        return list(self._watch.names)
 
     @property
     def components_(self) -> Floats:
         """(p, d) The abnormal components of the departures, each in units of its spread."""
-        return self._fitted().components.copy()
+        return self._watch.model.bank.components.copy()
 
     @property
     def cycles_(self) -> tuple[str, ...]:
         """Which of "day" and "week" the history supports."""
-        return self._fitted().cycles
+        return self._watch.model.cycles
+
+    @property
+    def notices_(self) -> list[Notice]:
+        """Warnings about the history, as of the last refit."""
+        return list(self._watch.model.notices)
 
     @property
     def last_time_(self) -> np.datetime64:
         """The newest row's time."""
-        return to_datetime(self._fitted().last_time)
+        return to_datetime(self._watch.last_time)
 
     @property
     def step_(self) -> np.timedelta64:
         """The usual time between rows."""
-        return np.timedelta64(self._fitted().step, "us")
+        return np.timedelta64(self._watch.model.pace.step, "us")
 
     @property
     def n_fits_(self) -> int:
         """How often it has learned from its history."""
-        return self._fitted().n_fits
+        return self._watch.n_fits
 
     def to_bytes(self) -> bytes:
         """The stream, history included, as one file of plain arrays and JSON."""
@@ -212,7 +208,7 @@ class StreamingACA:
     def from_bytes(cls, data: bytes, max_bytes: int = DEFAULT_MAX_BYTES) -> Self:
         """Read what `to_bytes` wrote, if it is sound and unpacks to at most `max_bytes`."""
         stream = read_stream(data, max_bytes)
-        detector = cls(**asdict(stream.settings))
+        detector = cls(**asdict(stream.watch.settings))
         detector._stream = stream
         return detector
 
@@ -224,6 +220,10 @@ class StreamingACA:
     def load(cls, path: str | PathLike[str], max_bytes: int = DEFAULT_MAX_BYTES) -> Self:
         """Read a stream's file. Raises `ModelFileError` if it is not sound."""
         return cls.from_bytes(Path(path).read_bytes(), max_bytes)
+
+    @property
+    def _watch(self) -> Watch:
+        return self._fitted().watch
 
     def _fitted(self) -> Stream:
         try:

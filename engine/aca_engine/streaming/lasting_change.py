@@ -5,70 +5,97 @@ from dataclasses import dataclass
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
-from aca_engine.streaming.clock import DAY, HOUR
-from aca_engine.streaming.statistics import cell_means, mean, quantile
+from aca_engine.streaming.clock import DAY
+from aca_engine.streaming.expected import Expectation
+from aca_engine.streaming.statistics import MAD_OF_NORMAL, cell_means, quantile
 
-# A change must have lasted this long to show whether it is an amount or a factor.
-_SHOWS_FACTOR = 12 * HOUR
-_JOB = 3.0  # Spreads by which a job must miss the factor to get a shift of its own.
-# Two changes cancel if they leave less than this share of the larger.
-_UNDONE = 0.5
+_ENOUGH_ROWS = 12
+_SURELY_FACTOR = 5.0  # With fewer rows than enough, a change of this many times is a factor.
+_STRAY = 3.0  # Spreads.
 
 
 @dataclass(frozen=True)
 class Change:
-    """Rows before `time` count as shift + gain × value."""
+    """Rows before `start` count as shift + gain × value, for d variables.
 
-    time: int
-    shift: Floats  # (s, d) By slot of the day, or (1, d) for all.
-    gain: Floats  # (d,)
-    size: Floats  # (d,) What it adds to the usual value, in spreads.
+    Attributes
+    ----------
+    end : When it was accepted.
+    moved : (d,) The variables that it concerns. Their noise may have changed too.
+    shift : (s, d) By slot of the day, or (1, d) for all. It has no rows until a refit measures it.
+    undone : When the old level came back, or 0.
+    """
+
+    start: int
+    end: int
+    moved: Flags
+    shift: Floats
+    gain: Floats
+    undone: int = 0
+
+    @classmethod
+    def unmeasured(cls, start: int, end: int, moved: Flags) -> "Change":
+        return cls(start, end, moved, np.empty((0, len(moved))), np.ones(len(moved)))
 
     def apply(self, values: Floats, local: Integers) -> None:
         """Move (n, d) values at (n,) wall-clock times to the new level, in place."""
         values *= self.gain
         values += self.shift[local % DAY * len(self.shift) // DAY]
 
-    def undoes(self, earlier: list["Change"]) -> bool:
-        """Whether it leads back to the level before others. No one variable decides that."""
-        sizes = np.arcsinh([self.size, np.sum([each.size for each in earlier], axis=0)])
-        left, whole = np.linalg.norm(sizes.sum(axis=0)), np.linalg.norm(sizes, axis=1).max()
-        return bool(left < _UNDONE * whole)
-
 
 def measure_change(
-    start: int,
-    end: int,
-    local: Integers,
-    values: Floats,
-    expected: Floats,
-    spread: Floats,
-    jobs: Flags,
+    change: Change, times: Integers, local: Integers, values: Floats, before: Expectation
 ) -> Change:
-    """The change that (n, d) rows show, from `start` to `end`, at (n,) wall-clock times.
-
-    `jobs` (s, d) marks the slots of the day in which a variable has a job.
-    """
-    slots = local % DAY * len(jobs) // DAY
-    departures, slope = np.where(jobs[slots], np.nan, values - expected), np.zeros(len(spread))
-    np.copyto(departures, values - expected, where=np.isnan(departures).all(axis=0))
-    plain = np.where(np.isnan(departures), np.nan, expected)
-    usual = np.nan_to_num(mean(plain))
-    if end - start >= _SHOWS_FACTOR:
-        swing = (plain - usual) / spread
-        # A swing that is no larger than the noise shows nothing.
-        slope = mean(swing * departures / spread) / (mean(np.square(swing)) + 1)
-        slope = np.nan_to_num(slope).clip(-1, 100)
-    rest = departures - slope * (plain - usual)
-    # What both the later half and the very end show. A burst at either is not the level.
-    half, eighth = (quantile(rest[-max(len(rest) // part, 3) :], 0.5) for part in (2, 8))
-    amount = np.nan_to_num(np.median([half, eighth, np.zeros(len(spread))], axis=0))
-    moves = np.nan_to_num(mean(np.square((amount + slope * (plain - usual)) / spread)))
-    changed = moves > 1 + 8 / max(len(rest), 1)
-    amount, slope = amount * changed, slope * changed
-    shift, gain = (amount - slope * usual)[None], 1 + slope
+    """From the (n, d) rows of its incident, and what was expected `before` it."""
+    expected, spreads = before.peek(times, local)
+    width, in_job = values.shape[1], before.widths_at(local) > 1
+    shift, gain = np.zeros((1, width)), np.ones(width)
+    size = np.nan_to_num(_settled((values - expected) / spreads))
+    moved = change.moved | (np.square(size) > 1 + 8 / max(len(values), 1))
+    for j in np.flatnonzero(moved):
+        known = ~np.isnan(values[:, j])
+        plain = known & ~in_job[:, j]
+        if len(rows := np.flatnonzero(plain if plain.any() else known)):
+            shift[0, j], gain[j] = _line(values[rows, j], expected[rows, j], spreads[rows, j])
     # When the load doubles, a nightly job doesn't.
-    missed = cell_means(values - shift - gain * expected, slots, jobs.shape)
-    if (apart := jobs & (slope != 0) & (np.abs(missed) > _JOB * spread)).any():
-        shift = shift + np.where(apart, missed, 0.0)
-    return Change(start, shift, gain, amount / spread)
+    misses = values - shift - gain * expected
+    apart = in_job & (gain != 1) & (np.abs(misses) > _STRAY * gain * spreads)
+    if apart.any():
+        slots = before.widths.shape[1]
+        cells = local % DAY * slots // DAY
+        shift = shift + np.nan_to_num(cell_means(misses * apart, cells, (slots, width)))
+    return Change(change.start, change.end, moved, shift, gain, change.undone)
+
+
+def _settled(values: Floats) -> Floats:
+    """The middle of three medians: of all rows, their later half, and the very end."""
+    parts = [quantile(values[-max(len(values) // part, 3) :], 0.5) for part in (1, 2, 8)]
+    return np.asarray(np.median(parts, axis=0))
+
+
+def _line(values: Floats, expected: Floats, spreads: Floats) -> tuple[float, float]:
+    """The likeliest shift and gain: an amount, a factor, or both. A gain scales the noise too."""
+    amount = float(_settled(values - expected)), 1.0
+    clear = np.abs(expected) > spreads  # No factor leads away from 0.
+    if clear.mean() <= 0.5 or (factor := float(_settled(values[clear] / expected[clear]))) < 0:
+        best = amount
+    elif len(values) < _ENOUGH_ROWS:
+        return (0.0, factor) if not 1 / _SURELY_FACTOR < factor < _SURELY_FACTOR else amount
+    else:
+
+        def cost(line: tuple[float, float]) -> float:
+            """Mostly how well it fits, and a little how well it explains the noise."""
+            miss = np.quantile(np.abs(values - line[0] - line[1] * expected) / spreads, 0.75) + 1e-9
+            return float(np.log(miss) + 0.1 * abs(np.log(miss / max(line[1], 1e-9))))
+
+        best = min(amount, (0.0, factor), key=cost)
+    if len(values) < _ENOUGH_ROWS or expected.std() < _STRAY * np.median(spreads):
+        return best
+    # A wide swing shows both. Least squares keep the variables' relations, which medians blur.
+    for _ in range(2):
+        misses = np.abs(values - best[0] - best[1] * expected)
+        near = misses <= _STRAY * np.median(misses) / MAD_OF_NORMAL
+        swing = expected[near] - expected[near].mean()
+        gain = max(float(swing @ values[near] / (swing @ swing + 1e-300)), 0.0)
+        best = float(np.mean(values[near] - gain * expected[near])), gain
+    return best

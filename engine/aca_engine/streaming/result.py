@@ -1,6 +1,6 @@
 """What `StreamingACA.update` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ class StreamResult:
     values : (m, d) The rows.
     score : (m,) Above 1 is abnormal.
     alerting : (m,) Whether an incident is open at the row.
+    paged : (m,) Whether an incident opens at the row, or a new fault joins an open one.
     late : (m,) Rows that were no newer than one before them. They are judged alone, and
         change nothing.
     ignored : (m,) Rows in a span to ignore. They too are judged alone, and never alert.
@@ -46,6 +47,7 @@ class StreamResult:
     contributions: Floats
     weight: Floats
     incidents: list[Incident]
+    paged: Flags = field(default_factory=lambda: np.empty(0, bool))
 
     def summary(self, rows: slice | Integers | Flags = slice(None)) -> Floats:
         """(d,) shares that explain some rows together."""

@@ -1,13 +1,32 @@
 """Summaries that pass over gaps, faster and more quietly than NumPy's own."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from aca_engine.arrays import Floats, Integers
-from aca_engine.streaming.kernels import cycles as kernels
+from aca_engine.streaming.kernels import history as kernels
+
+Array = TypeVar("Array", Floats, Integers)
+
+MAD_OF_NORMAL = 0.6745
+_SAMPLE_ROWS = 3000
+_PLACES = (np.arange(_SAMPLE_ROWS) + np.arange(_SAMPLE_ROWS) * (5**0.5 - 1) / 2 % 1) / _SAMPLE_ROWS
+
+
+def sample(rows: Array) -> Array:
+    """A few thousand of the rows. An even spacing could keep step with a job, and miss it."""
+    count = len(rows)
+    if count <= _SAMPLE_ROWS:
+        return rows
+    chosen: Array = rows.take((_PLACES * count).astype(int), axis=0)
+    return chosen
 
 
 def mean(values: Floats, axis: int = 0) -> Floats:
     """The mean along an axis, or NaN where there is no value."""
+    if values.size and not np.isnan(plain := values.mean(axis=axis)).any():
+        return np.asarray(plain)
     present = values == values
     count = present.sum(axis=axis)
     return np.asarray(
@@ -20,12 +39,7 @@ def quantile(values: Floats, share: float | Floats) -> Floats:
     shares = np.asarray(share)
     if not len(values):
         return np.full(shares.shape + values.shape[1:], np.nan)
-    columns = values.reshape(len(values), -1).T.copy()
-    columns.sort(axis=1)
-    place = shares[..., None] * np.maximum((columns == columns).sum(axis=1) - 1, 0)
-    below, each = place.astype(int), np.arange(len(columns))
-    low, high = columns[each, below], columns[each, np.ceil(place).astype(int)]
-    result: Floats = low + (place - below) * (high - low)
+    result = kernels.quantiles(values.reshape(len(values), -1).T.copy(), shares.ravel() * 1.0)
     return result.reshape(shares.shape + values.shape[1:])
 
 

@@ -1,78 +1,65 @@
-"""A stream's file: its history, baseline and place, in the same container as a model's."""
+"""A stream's file, in the same container as a model's. Each format keeps a reader of its own."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
-from aca_engine.checks import Count
+from aca_engine.checks import Count, Real
 from aca_engine.errors import ACAError, ModelFileError
-from aca_engine.inputs import check_names
 from aca_engine.model.archive import Archive, Arrays, Declared, open_archive, write_archive
-from aca_engine.streaming.baseline import Baseline
-from aca_engine.streaming.clock import DAY, as_time, to_datetime
-from aca_engine.streaming.components import N_COMPONENTS
-from aca_engine.streaming.history import INCIDENT, MIN_STREAM_ROWS, History
-from aca_engine.streaming.incidents import Incident, IncidentVariable
-from aca_engine.streaming.kernels import layout
+from aca_engine.notices import Notice
+from aca_engine.streaming.bank import N_COMPONENTS, Bank
+from aca_engine.streaming.clock import Clock, Pace
+from aca_engine.streaming.episode import Episode
+from aca_engine.streaming.expected import Expectation
+from aca_engine.streaming.format_1 import GAP, NEVER, read_common, read_format_1, with_gaps
+from aca_engine.streaming.incidents import Incident
 from aca_engine.streaming.lasting_change import Change
-from aca_engine.streaming.settings import check_settings
-from aca_engine.streaming.state import Progress, Stream
+from aca_engine.streaming.model import Model
+from aca_engine.streaming.record import Verdict
+from aca_engine.streaming.updating import Stream
+from aca_engine.streaming.views import VIEWS
 
-STREAM_FORMAT = 1
+STREAM_FORMAT = 2
 
-# The container holds only finite numbers. These stand for NaN and infinity.
-_GAP, _NEVER = -1e300, 1e300
-
-_BASELINE = {
-    "profile": Declared((7, "s", "d")),
-    "widths": Declared(("s", "d")),
-    "irregular": Declared(("s", "d"), "|b1"),
-    "columns": Declared((7, "d")),
-    "gains": Declared((4, "d")),
-    "precision": Declared(("d", "d")),
-    "bars": Declared((5,)),
-    "pace": Declared((6,), bound=1e18),
-}
-_PROGRESS = {
-    "status": Declared((layout.STATUS_SIZE,)),
-    "level": Declared(("d",)),
-    "memory": Declared((2, "d")),
-    "tally": Declared((layout.TALLY_SIZE, "d")),
-}
-_OTHERS = {
-    "times": Declared(("n",), "<i8", 1e16),
-    "values": Declared(("n", "d")),
-    "kinds": Declared(("n",), "|u1", INCIDENT),
-    "components": Declared(("p", "d"), bound=2.0),
-}
+_WATCH = ("refit_at", "refit_from", "echo_rows")
+_EPISODE = [each for each in fields(Episode) if each.type in (int, float, bool)]
 
 
 def write_stream(stream: Stream) -> bytes:
-    history = stream.history
+    watch, history = stream.watch, stream.history
+    model, record, episode = watch.model, watch.record, watch.episode
     metadata = {
         "stream_format": STREAM_FORMAT,
-        "parameters": asdict(stream.settings),
-        "variables": stream.names,
-        "named": stream.named,
-        "cycles": stream.cycles,
-        "n_fits": stream.n_fits,
-        "components_due": stream.components_due,
-        "real": stream.real,
+        "parameters": asdict(watch.settings),
+        "variables": watch.names,
+        "named": watch.named,
+        **{name: getattr(watch, name) for name in ("last_time", "n_fits", *_WATCH)},
         "coarse": history.coarse,
-        "ignored": stream.ignored.tolist(),
-        "false_alarms": stream.false_alarms.tolist(),
-        "changes": [
-            [each.time, each.shift.tolist(), each.gain.tolist(), each.size.tolist()]
-            for each in history.changes
-        ],
-        "incidents": [_incident_as_json(each) for each in stream.closed],
+        "timezone": model.clock.timezone,
+        "pace": asdict(model.pace),
+        "cycles": model.cycles,
+        "notices": [asdict(each) for each in model.notices],
+        "formers": list(watch.formers),
+        "episode": episode
+        and {x: getattr(episode, x) for x in ("pages", *(f.name for f in _EPISODE))},
+        "incidents": [_incident_as_json(each) for each in record.incidents],
+        "verdicts": [_as_json(each) for each in record.verdicts],
+        "changes": [_as_json(each) for each in record.changes],
+        "ignored": record.ignored,
+        "forgotten": record.forgotten,
     }
-    arrays = vars(stream.baseline) | vars(stream.progress)
-    arrays |= {"times": history.times, "values": history.values, "components": stream.components}
-    arrays["kinds"] = history.kinds.astype(np.uint8)
-    finite = {name: np.nan_to_num(each, nan=_GAP, posinf=_NEVER) for name, each in arrays.items()}
-    return write_archive(metadata, finite)
+    parts: dict[str, Any] = {"model": model, "expectation": model.expectation, "bank": model.bank}
+    parts |= model.views | {f"former{k}": each for k, each in enumerate(watch.formers.values())}
+    arrays: Arrays = {"times": history.times, "values": history.values}
+    for folder, part in (parts | ({"episode": episode} if episode else {})).items():
+        arrays |= {f"{folder}/{name}": getattr(part, name) for name in part.ARRAYS}
+    for name, array in arrays.items():
+        if array.dtype == np.float64:
+            arrays[name] = np.nan_to_num(array, nan=GAP, posinf=NEVER)
+    return write_archive(metadata, arrays)
 
 
 def read_stream(data: bytes, max_bytes: int) -> Stream:
@@ -80,81 +67,91 @@ def read_stream(data: bytes, max_bytes: int) -> Stream:
         metadata = archive.metadata()
         if "stream_format" not in metadata:
             raise ModelFileError("This file holds no stream. A model's file opens with ACA.load.")
-        if metadata["stream_format"] != STREAM_FORMAT:
+        if (version := metadata["stream_format"]) not in (1, STREAM_FORMAT):
             raise ModelFileError(
-                f"The stream file has format version {metadata['stream_format']!r:.20}, and this "
-                f"release reads version {STREAM_FORMAT}. Upgrade, or fit the stream again.",
+                f"The stream file has format version {version!r:.20}, and this release reads up "
+                f"to version {STREAM_FORMAT}. Upgrade, or fit the stream again.",
                 code="unknown_model_format",
             )
-        return _read_format_1(archive, metadata)
+        return (read_format_1 if version == 1 else _read_format_2)(archive, metadata)
 
 
-def _read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
-    arrays = archive.arrays(_BASELINE | _PROGRESS | _OTHERS)
-    for name in ("values", "status", "tally"):
-        array = arrays[name]
-        array[array == _GAP], array[array == _NEVER] = np.nan, np.inf
-    _check(arrays)
-    count, width = arrays["values"].shape
-    coarse = Count(0, count - MIN_STREAM_ROWS).check("coarse", metadata["coarse"])
-    history = History(arrays["times"], arrays["values"], arrays["kinds"].astype(np.int64), coarse)
-    history.changes = [
-        Change(
-            int(time),
-            np.array(shift, float).reshape(-1, width),
-            *np.array(parts, float).reshape(2, width),
-        )
-        for time, shift, *parts in metadata["changes"]
-    ]
-    stream = Stream(
-        settings=check_settings(metadata["parameters"]),
-        names=check_names(metadata["variables"], width),
-        named=bool(metadata["named"]),
-        history=history,
-        ignored=np.array(metadata["ignored"], np.int64).reshape(-1, 2),
-        false_alarms=np.array(metadata["false_alarms"], float).reshape(-1, width + 1),
-        closed=[_incident_from_json(each) for each in metadata["incidents"]],
-        real=bool(metadata["real"]),
-        n_fits=int(metadata["n_fits"]),
-        components_due=int(metadata["components_due"]),
+def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
+    stream = read_common(archive, metadata, int(metadata["last_time"]))
+    watch, width = stream.watch, len(stream.watch.names)
+    turned = width + min(N_COMPONENTS, width)
+    sizes = {"d": width, "d+1": width + 1, "b": turned, "a": width + turned}
+
+    def read(folder: str, declared: Mapping[str, Declared]) -> dict[str, Any]:
+        return with_gaps(archive.arrays(declared, f"{folder}/", **sizes))
+
+    def expectation(folder: str) -> Expectation:
+        found = Expectation(**read(folder, Expectation.ARRAYS))
+        if not 0 <= found.days.min() <= found.days.max() < len(found.usual):
+            raise ACAError("days must name rows of usual.")
+        if not all(each.min() > 0 for each in (found.unit, found.by_level, found.widths)):
+            raise ACAError("spreads must be positive.")
+        return found
+
+    pace = metadata["pace"]
+    watch.model = Model(
+        clock=Clock(metadata["timezone"]),
+        pace=Pace(
+            Count(1, 2**55).check("step", pace["step"]),
+            Real(0, 1, closed=True).check("maturity", pace["maturity"]),
+        ),
+        cycles=tuple(map(str, metadata["cycles"])),
+        notices=[Notice(**each) for each in metadata["notices"]],
+        expectation=expectation("expectation"),
+        bank=Bank(**read("bank", Bank.ARRAYS)),
+        views={name: view(**read(name, view.ARRAYS)) for name, view in VIEWS.items()},
+        **read("model", Model.ARRAYS),
     )
-    stream.baseline = Baseline(**{name: arrays[name] for name in _BASELINE})
-    stream.progress = Progress(**{name: arrays[name] for name in _PROGRESS})
-    stream.components, stream.cycles = arrays["components"], tuple(map(str, metadata["cycles"]))
+    watch.formers = {int(x): expectation(f"former{k}") for k, x in enumerate(metadata["formers"])}
+    watch.refit_at, watch.refit_from, watch.echo_rows = (int(metadata[name]) for name in _WATCH)
+    if stored := metadata["episode"]:
+        numbers = {each.name: each.type(stored[each.name]) for each in _EPISODE}  # type: ignore[operator]
+        first, *later = map(int, stored["pages"])
+        watch.episode = Episode(**numbers, pages=[first, *later], **read("episode", Episode.ARRAYS))
+
+    def row(values: list[float], kind: type = float) -> Any:
+        return np.array(values, kind).reshape(width)
+
+    record = watch.record
+    record.forgotten = [(int(start), int(end)) for start, end in metadata["forgotten"]]
+    record.verdicts = [
+        Verdict(str(x["kind"]), int(x["start"]), int(x["end"]), row(x["departures"]))
+        for x in metadata["verdicts"]
+    ]
+    record.changes = [
+        Change(
+            int(x["start"]),
+            int(x["end"]),
+            row(x["moved"], bool),
+            np.array(x["shift"], float).reshape(-1, width),
+            row(x["gain"]),
+            int(x["undone"]),
+        )
+        for x in metadata["changes"]
+    ]
     return stream
 
 
-def _check(arrays: Arrays) -> None:
-    times, last = arrays["times"], arrays["status"][layout.LAST_TIME]
-    positive = [arrays[name] for name in ("widths", "gains", "bars", "pace")]
-    demands = {
-        "times must rise, up to the stream's last": (np.diff(times) > 0).all()
-        and times[-1] <= last < 1e16,
-        "spreads, widths, gains, bars and pace must be positive": all(
-            each.min() > 0 for each in [*positive, arrays["columns"][layout.SPREAD]]
-        ),
-        "slots must divide a day": DAY % len(arrays["widths"]) == 0,
-        "components has the wrong shape": len(arrays["components"])
-        == min(N_COMPONENTS, len(arrays["level"])),
-    }
-    for demand, met in demands.items():
-        if not met:
-            raise ACAError(f"{demand}.")
+def _as_json(part: Verdict | Change) -> dict[str, Any]:
+    return {k: x.tolist() if isinstance(x, np.ndarray) else x for k, x in vars(part).items()}
 
 
 def _incident_as_json(incident: Incident) -> dict[str, Any]:
     times = {name: str(getattr(incident, name)) for name in ("start", "end", "peak_time")}
-    variables = [vars(each) | {"moved_at": str(each.moved_at)} for each in incident.variables]
-    return vars(incident) | times | {"variables": variables}
-
-
-def _incident_from_json(stored: dict[str, Any]) -> Incident:
-    def time(text: str) -> np.datetime64:
-        return to_datetime(as_time(text))
-
-    variables = tuple(
-        IncidentVariable(**each | {"moved_at": time(each["moved_at"])})
-        for each in stored["variables"]
+    return (
+        vars(incident)
+        | times
+        | {
+            "variables": [vars(x) | {"moved_at": str(x.moved_at)} for x in incident.variables],
+            "pages": [str(each) for each in incident.pages],
+            # Few variables have a part in them.
+            "components": {
+                str(j): x.tolist() for j, x in enumerate(incident.components.T) if x.any()
+            },
+        }
     )
-    times: dict[str, Any] = {name: time(stored[name]) for name in ("start", "end", "peak_time")}
-    return Incident(**stored | times | dict[str, Any](variables=variables))

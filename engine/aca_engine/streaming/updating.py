@@ -1,93 +1,99 @@
-"""New rows through the kernel, with the refits and closings that fall between them."""
+"""New rows through a watch, with the refits and closings that fall between them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.streaming.clock import TIME
-from aca_engine.streaming.history import INCIDENT
+from aca_engine.streaming.history import History
 from aca_engine.streaming.incidents import Incident
-from aca_engine.streaming.kernels import judging, layout
+from aca_engine.streaming.model import Judged
+from aca_engine.streaming.refitting import refit
 from aca_engine.streaming.result import StreamResult
-from aca_engine.streaming.state import Stream
+from aca_engine.streaming.watch import Watch
 
-_ROWS_BETWEEN_REPORTS = 4096
+# Rows judged at once. Those after an episode's start or end are judged again.
+_CELLS_AT_ONCE, _ROWS_AT_ONCE = 20_000, (64, 1024)
+_COPIED = ("score", "depth", "projection", "expected", "lower", "upper", "blame")
 
 
-def advance(
-    stream: Stream, rows: Floats, times: Integers, report: Callable[[float], None] | None
-) -> StreamResult:
-    """Judge and learn (m, d) rows that are known to be sound."""
-    count, width = rows.shape
-    local = stream.clock.local(times)
-    cells = np.empty((count, 4, width))
-    figures = np.empty((layout.PROJECTION + len(stream.components), count))
-    flags = np.empty((4, count), np.bool_)
-    incidents: list[Incident] = []
-    done = 0
-    while done < count:
-        baseline, progress = stream.baseline, stream.progress
-        start = done
-        done, reason = judging.judge(
-            start,
-            min(start + _ROWS_BETWEEN_REPORTS, count),
-            rows,
-            times,
-            local,
-            stream.ignored,
-            baseline.profile,
-            baseline.widths,
-            baseline.irregular,
-            baseline.columns,
-            baseline.gains,
-            baseline.precision,
-            baseline.bars,
-            baseline.pace,
-            stream.components,
-            stream.false_alarms,
-            progress.status,
-            progress.level,
-            progress.memory,
-            progress.tally,
-            stream.work,
-            cells,
-            figures,
-            flags,
+@dataclass
+class Stream:
+    watch: Watch
+    history: History
+
+    def advance(
+        self, values: Floats, times: Integers, report: Callable[[float], None] | None
+    ) -> StreamResult:
+        """Judge and learn (m, d) rows that are known to be sound."""
+        watch, (count, width) = self.watch, values.shape
+        late = times <= np.maximum.accumulate(np.append(watch.last_time, times))[:-1]
+        ignored = np.zeros(count, bool)
+        for start, end in watch.record.ignored:
+            ignored |= (start <= times) & (times < end)
+        counts = ~(late | ignored | np.isnan(values).all(axis=1))
+        alerting, paged = np.zeros((2, count), bool)
+        parts: list[tuple[Judged, int]] = []
+        closed: list[Incident] = []
+        done = 0
+        while done < count:
+            newest = watch.record.incidents[-1:]
+            if counts[done]:
+                watch.review(time := times.item(done))
+                if watch.needs_refit(time):
+                    self.history = refit(watch, self.history, time)
+                most = (
+                    _ROWS_AT_ONCE[0]
+                    if watch.episode
+                    else int(np.clip(_CELLS_AT_ONCE // width, *_ROWS_AT_ONCE))
+                )
+                part = slice(done, done + _run(counts[done : done + most]))
+                judged, alerts, pages = watch.take(values[part], times[part])
+                part = slice(done, done + len(alerts))
+                alerting[part], paged[part] = alerts, pages
+                self.history.append(times[part], values[part])
+            else:
+                closes = ignored & ~late
+                if watch.episode and closes[done]:
+                    watch.close(times.item(done), "ignored")
+                ahead = slice(done, done + _ROWS_AT_ONCE[1])
+                part = slice(done, done + min(_run(counts[ahead]), _run(closes[ahead])))
+                judged = watch.judge_alone(values[part], times[part])
+                alerting[part] = watch.is_alerting
+                watch.last_time = max(watch.last_time, int(times[part].max()))
+            closed += [
+                each
+                for each in watch.record.incidents[-2:]
+                if not newest or each.start > newest[0].start
+            ]
+            parts.append((judged, part.stop - done))
+            done = part.stop
+            if report is not None:
+                report(done / count)
+        if not parts:
+            parts.append((watch.judge_alone(values, times), 0))
+        columns = {
+            name: np.concatenate([getattr(judged, name)[:taken] for judged, taken in parts])
+            for name in _COPIED
+        }
+        blame = columns.pop("blame")
+        total = blame.sum(axis=1, keepdims=True)
+        return StreamResult(
+            times=times.view(TIME),
+            values=values,
+            alerting=alerting,
+            late=late,
+            ignored=ignored,
+            contributions=(blame + (total == 0)) / (total + width * (total == 0)),
+            weight=(total * np.sqrt(total))[:, 0] + 1e-100,  # An incident's worst rows tell most.
+            incidents=[*closed, watch.open_incident()] if watch.is_alerting else closed,
+            paged=paged,
+            **columns,
         )
-        _keep(stream, rows[start:done], times[start:done], flags[:, start:done])
-        if reason == judging.REFIT_DUE:
-            stream.refit(times.item(done))
-        elif reason == judging.RECOVERED:
-            incidents.append(stream.close(stream.last_time, "recovered"))
-        elif reason == judging.SILENCED:
-            incidents.append(stream.close(times.item(done), "ignored"))
-        elif reason == judging.REVIEW_DUE and (accepted := stream.review(times.item(done))):
-            incidents.append(accepted)
-        if report is not None:
-            report(done / count)
-    if stream.is_open:
-        incidents.append(stream.open_incident())
-    return StreamResult(
-        times=times.view(TIME),
-        values=rows,
-        score=figures[layout.SCORE],
-        alerting=flags[layout.ALERTING],
-        late=flags[layout.LATE],
-        ignored=flags[layout.IGNORED],
-        depth=figures[layout.DEPTH],
-        projection=figures[layout.PROJECTION :].T,
-        expected=cells[:, layout.EXPECTED],
-        lower=cells[:, layout.LOWER],
-        upper=cells[:, layout.UPPER],
-        contributions=cells[:, layout.SHARES],
-        weight=figures[layout.WEIGHT],
-        incidents=incidents,
-    )
 
 
-def _keep(stream: Stream, rows: Floats, times: Integers, flags: Flags) -> None:
-    kept, alerting = flags[layout.KEPT], flags[layout.ALERTING]
-    if np.count_nonzero(kept) < len(kept):
-        rows, times, alerting = rows[kept], times[kept], alerting[kept]
-    stream.history.append(times, rows, alerting * INCIDENT)
+def _run(flags: Flags) -> int:
+    """How many flags equal the first, before one differs."""
+    return int((flags != flags[0]).argmax()) or len(flags)

@@ -1,11 +1,44 @@
-"""Averages by time of day, across days. NaN is a gap throughout."""
+"""Loops over a whole history. NaN is a gap throughout."""
 
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.kernels.jit import kernel
+from aca_engine.kernels.selection import SPARE, value_at
 
 PEERS = 7
+
+
+@kernel
+def quantiles(columns: Floats, shares: Floats) -> Floats:
+    """(q, k) quantiles of (k, n) columns, or NaN where there is no value."""
+    result = np.empty((len(shares), len(columns)))
+    known, scratch = np.empty(columns.shape[1] + 1), np.empty(columns.shape[1] + SPARE)
+    for k in range(len(columns)):
+        count = 0
+        for value in columns[k]:
+            known[count] = value
+            count += abs(value) < np.inf
+        for q in range(len(shares)):
+            place = shares[q] * (count - 1)
+            result[q, k] = value_at(known[:count], place, scratch) if count else np.nan
+    return result
+
+
+@kernel
+def extremes(signals: Floats, starts: Integers) -> Floats:
+    """(2, B, k) The least and greatest of (n, k) signals from each start to the next."""
+    result = np.empty((2, len(starts), signals.shape[1]))
+    for b in range(len(starts)):
+        least, most = result[0, b], result[1, b]
+        for k in range(len(least)):
+            least[k], most[k] = np.inf, -np.inf
+        for i in range(starts[b], starts[b + 1] if b + 1 < len(starts) else len(signals)):
+            for k in range(len(least)):
+                value = signals[i, k]
+                least[k] = value if value < least[k] else least[k]
+                most[k] = value if value > most[k] else most[k]
+    return result
 
 
 @kernel

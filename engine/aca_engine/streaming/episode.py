@@ -1,0 +1,194 @@
+"""An incident's life, row by row: what holds it open, when it pages again, and what it has seen."""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+
+from aca_engine.arrays import Flags, Floats, Integers, largest
+from aca_engine.model.archive import Declared
+from aca_engine.streaming.bank import N_COMPONENTS, abnormal_components
+from aca_engine.streaming.clock import LONGEST_GAP, to_datetime
+from aca_engine.streaming.incidents import Incident, IncidentVariable, sentence
+from aca_engine.streaming.model import HOLD, Judged, Model
+
+# The rows of `Episode.tally`. VALUE and EXPECTED are from the row with the most TELLING blame.
+BLAME, TELLING, VALUE, EXPECTED, BROKEN, STUCK, MOVED_AT, PEAK, LATEST, SEEN, JOINED_AT = range(11)
+_TALLY_SIZE = 11
+
+_MOST_VARIABLES = 20
+_WORTH_TIMING = 0.02  # Of the first variable's share. The first to move may have moved much less.
+_PLOTTED_VARIABLES = 8
+_THINNING = 1.3  # The rows that are kept grow this much further apart, each time.
+_MOST_KEPT = 48
+_NEW_FAULT = 3.0  # Times the highest score that a variable has had in the episode.
+
+
+@dataclass
+class Episode:
+    """A run of abnormal rows of d variables. It is an incident unless a verdict has `muted` it.
+
+    Attributes
+    ----------
+    lasted : The time that its rows cover, without silences.
+    tally : (11, d) What each variable has done. When it last had a value, its score was LATEST and
+        the episode had lasted SEEN. STUCK is 1, or 2 if it was also outside its band.
+    kept_times, kept : (r,) and (2, r, d) A few of its rows: their values, and their departures in
+        half bands.
+    """
+
+    start: int
+    last_time: int
+    last_gap: int
+    last_abnormal: int
+    tally: Floats
+    kept_times: Integers
+    kept: Floats
+    pages: list[int]
+    muted: bool = False
+    lasted: int = 0
+    n_rows: int = 0
+    peak_time: int = 0
+    peak_score: float = 0.0
+    _components: tuple[list[int], Floats] | None = field(default=None, repr=False)
+
+    ARRAYS: ClassVar = {
+        "tally": Declared((_TALLY_SIZE, "d")),
+        "kept_times": Declared(("r",), "<i8", 1e16),
+        "kept": Declared((2, "r", "d")),
+    }
+
+    @classmethod
+    def opening(cls, time: int, step: int, width: int) -> Self:
+        tally = np.zeros((_TALLY_SIZE, width))
+        tally[TELLING], tally[MOVED_AT] = -1.0, np.inf
+        return cls(
+            time, time, step, time, tally, np.empty(0, np.int64), np.empty((2, 0, width)), [time]
+        )
+
+    @property
+    def involved(self) -> Flags:
+        """(d,) The variables that have been abnormal."""
+        return np.asarray(self.tally[PEAK] > 1)
+
+    @property
+    def holding(self) -> Flags:
+        """(d,) Those, and any that nearly were at a page, if not back when last seen."""
+        return np.asarray((self.tally[PEAK] > 0) & (self.tally[LATEST] > HOLD))
+
+    @property
+    def unseen(self) -> float:
+        """For how long none of the variables that hold it has had a value."""
+        return float(self.lasted - self.tally[SEEN, self.holding].max(initial=0))
+
+    def length_at(self, time: int) -> int:
+        """As `lasted`, if the next row has this time. Two long gaps in a row are a longer step."""
+        return self.lasted + min(time - self.last_time, LONGEST_GAP * self.last_gap)
+
+    def take(self, judged: Judged, i: int, calm: float) -> bool:
+        """Add a row. False if the episode is over: no variable has held it for a `calm`."""
+        time, tally, scores = judged.times.item(i), self.tally, judged.scores[i]
+        present = ~np.isnan(judged.values[i])
+        self.lasted = self.length_at(time)
+        self.last_gap, self.last_time = time - self.last_time or self.last_gap, time
+        # A new fault is a new variable, or a jump far beyond all that one has shown so far.
+        new = scores > np.maximum(_NEW_FAULT * tally[PEAK], 1.0)
+        if pages := time >= self.pages[-1] + calm and new.any():
+            self.pages.append(time)
+            tally[JOINED_AT, np.where(new, scores, 0.0).argmax()] = time
+        noted = (scores > 1) | ((scores > HOLD) & (time < self.pages[-1] + calm))
+        np.maximum(tally[PEAK], scores, out=tally[PEAK], where=noted)
+        tally[LATEST, present], tally[SEEN, present] = scores[present], self.lasted
+        if self.holding.any():
+            self.last_abnormal = time
+        elif time >= self.last_abnormal + calm:
+            return False
+        self._note(judged, i, present)
+        score = judged.score.item(i)
+        self.n_rows += 1
+        if pages or score > _THINNING * self.peak_score or self._is_kept():
+            self._keep(judged, i)
+        if score > self.peak_score:
+            self.peak_time, self.peak_score = time, score
+        return True
+
+    def describe(self, names: list[str], model: Model) -> Incident:
+        tally = self.tally
+        shares = tally[BLAME] / (tally[BLAME].sum() or 1.0)
+        moved = np.where(np.isinf(tally[MOVED_AT]), self.start, tally[MOVED_AT])
+        count = max(1, min(_MOST_VARIABLES, int(np.count_nonzero(shares))))
+        ranked = sorted(
+            largest(shares + (tally[JOINED_AT] > 0), count).tolist(), key=lambda j: -shares[j]
+        )
+        variables = {
+            j: IncidentVariable(
+                names[j],
+                shares.item(j),
+                tally.item(VALUE, j),
+                tally.item(EXPECTED, j),
+                to_datetime(moved[j]),
+                bool(tally[BROKEN, j]),
+                bool(tally[STUCK, j]),
+            )
+            for j in ranked
+        }
+        timed = [j for j in ranked if shares[j] >= _WORTH_TIMING * shares[ranked[0]]]
+        # Over a long incident, noise too gathers some blame.
+        left = [j for j in timed if j == ranked[0] or tally[MOVED_AT, j] < np.inf]
+        joined = [j for j in np.argsort(tally[JOINED_AT]).tolist() if tally[JOINED_AT, j]]
+        joined = [j for j in joined if j != ranked[0] and j in variables]
+        explanation = sentence(
+            [variables[j] for j in left if j not in joined],
+            [variables[j] for j in joined],
+            {names[j] for j in ranked if tally[STUCK, j] == 1},
+            "day" in model.cycles,
+        )
+        return Incident(
+            start=to_datetime(self.start),
+            end=None,
+            peak_time=to_datetime(self.peak_time),
+            peak_score=self.peak_score,
+            variables=tuple(variables.values()),
+            first_mover=names[min(timed, key=tally[MOVED_AT].item)],
+            explanation=explanation,
+            pages=tuple(map(to_datetime, self.pages)),
+            components=self._find_components(model, [*left, *joined]),
+        )
+
+    def _note(self, judged: Judged, i: int, present: Flags) -> None:
+        tally, blame = self.tally, judged.blame[i]
+        tally[BLAME] += blame
+        np.minimum(tally[MOVED_AT], judged.away_since[i], out=tally[MOVED_AT])
+        if (stuck := judged.stuck[i]).any():
+            values = judged.values[i]
+            outside = (values < judged.lower[i]) | (values > judged.upper[i])
+            np.maximum(tally[STUCK], 1.0 + outside, out=tally[STUCK], where=stuck)
+        telling = blame * (1 + judged.scores[i])
+        if (better := present & (telling > tally[TELLING])).any():
+            broken = judged.broken[i]
+            expected = np.where(broken, judged.implied[i], judged.expected[i])
+            facts = np.array([telling, judged.values[i], expected, broken])
+            tally[TELLING : BROKEN + 1, better] = facts[:, better]
+
+    def _is_kept(self) -> bool:
+        return int(math.log(self.n_rows + 1, _THINNING)) > int(math.log(self.n_rows, _THINNING))
+
+    def _keep(self, judged: Judged, i: int) -> None:
+        row = np.array([judged.values[i], judged.in_half_bands(i)])[:, None]
+        self.kept_times = np.append(self.kept_times, judged.times[i])[-_MOST_KEPT:]
+        self.kept = np.concatenate([self.kept, row], axis=1)[:, -_MOST_KEPT:]
+        self._components = None
+
+    def _find_components(self, model: Model, moved: list[int]) -> Floats:
+        """Among the variables that moved, since the others would only add their noise."""
+        others = largest(self.tally[BLAME], N_COMPONENTS).tolist()
+        ranked = list(dict.fromkeys([*moved, *others]))
+        chosen = sorted(ranked[:_PLOTTED_VARIABLES])
+        if self._components is None or self._components[0] != chosen:
+            rows, normal = np.nan_to_num(self.kept[1][:, chosen]), model.reference[:, chosen]
+            found = abnormal_components(rows, normal.astype(float))
+            components = np.zeros((len(found), self.tally.shape[1]))
+            components[:, chosen] = found
+            self._components = chosen, components
+        return self._components[1]

@@ -1,0 +1,183 @@
+"""The expected value of each variable, with its spread and band: trend + cycles + level."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aca_engine.arrays import Flags, Floats, Integers
+from aca_engine.model.archive import Declared
+from aca_engine.streaming import spread
+from aca_engine.streaming.clock import DAY, HOUR, WEEK, Pace
+from aca_engine.streaming.cycles import learn_cycles
+from aca_engine.streaming.history import History
+from aca_engine.streaming.kernels import rows as kernels
+from aca_engine.streaming.statistics import cell_means, mean, quantile, sample
+
+LARGEST_DEPARTURE = 1e9
+
+_LEVEL_LIFE, _LEVEL_STEPS = 12 * HOUR, 25  # The level's half-life, and its least length.
+_LEVEL_REACH = 2.0  # Spreads.
+
+# A trend needs this many pairs of days, of which this share moved the same way.
+_LEAST_PAIRS, _AGREEMENT = 4, 0.85
+_SILENT_GROWTH = 3 * DAY  # How far a trend is carried across a silence.
+
+_NOISIER, _NOISE_ROWS = 1.3, 20
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """For d variables. Each has a day of slots for each weekday; like days are kept once.
+
+    Attributes
+    ----------
+    origin : (1,) The time from which the trend counts.
+    centre, slope : (d,) The trend at `origin`, and its rise in a microsecond.
+    unit : (d,) The spread, at an ordinary level and time of day.
+    days : (7, d) Which row of `usual` and `by_level` serves each weekday.
+    usual : (k, s) The cycles, in units.
+    by_level : (k, s) What multiplies the unit at the level of `usual`.
+    widths : (d, w) What multiplies it again at each time of day.
+    level : (d,) The slow drift from all of these, in spreads. Every row moves it.
+    """
+
+    origin: Integers
+    centre: Floats
+    slope: Floats
+    unit: Floats
+    days: Integers
+    usual: NDArray[np.float32]
+    by_level: NDArray[np.float32]
+    widths: NDArray[np.float32]
+    level: Floats
+
+    ARRAYS: ClassVar = {
+        "origin": Declared((1,), "<i8", 1e16),
+        **dict.fromkeys(["centre", "slope", "unit", "level"], Declared(("d",))),
+        "days": Declared((7, "d"), "<i8"),
+        **dict.fromkeys(["usual", "by_level"], Declared(("k", "s"), "<f4", 1e38)),
+        "widths": Declared(("d", "w"), "<f4", 1e38),
+    }
+
+    def with_cycles(self, profile: Floats, by_level: Floats) -> Self:
+        """With (7, s, d) usual values, less the trend, and their factors on the spread."""
+        usual = np.clip(profile / self.unit, -1e30, 1e30)
+        both = np.concatenate([usual, by_level], axis=1).transpose(0, 2, 1).astype(np.float32)
+        places: dict[bytes, int] = {}
+        days = [[places.setdefault(day.tobytes(), len(places)) for day in each] for each in both]
+        tables = np.frombuffer(b"".join(places), np.float32).reshape(len(places), 2, -1)
+        return replace(
+            self, days=np.array(days), usual=tables[:, 0].copy(), by_level=tables[:, 1].copy()
+        )
+
+    def at(self, times: Integers, local: Integers) -> tuple[Floats, Floats, Floats]:
+        """(m, d) values before the level is added, the level's unit, and the spread."""
+        usual = kernels.look_up(local, self.days, self.usual) * self.unit + self.centre
+        usual += self.slope * np.minimum(times - self.origin, 2 * WEEK)[:, None]
+        unit = kernels.look_up(local, self.days, self.by_level) * self.unit
+        return usual, unit, unit * self.widths_at(local)
+
+    def widths_at(self, local: Integers) -> NDArray[np.float32]:
+        return np.asarray(self.widths.T[local % DAY * self.widths.shape[1] // DAY])
+
+    def peek(self, times: Integers, local: Integers) -> tuple[Floats, Floats]:
+        """The (m, d) expected values and spreads at the present level."""
+        usual, units, spreads = self.at(times, local)
+        return usual + units * self.level, spreads
+
+    def follow(self, residuals: Floats, sign: Floats, pace: Pace) -> Floats:
+        """Let the level follow (m, d) residuals, in its unit. Gives the level before each."""
+        return _follow(residuals, np.ones(len(residuals), bool), sign, pace, self.level)
+
+
+def learn_expectation(
+    history: History,
+    local: Integers,
+    normal: Flags,
+    changes: list[tuple[int, Flags]],
+    sign: Floats,
+    now: int,
+) -> tuple[Expectation, tuple[str, ...], Floats, Floats]:
+    """Also gives the cycles' names, and the departures and level's units of the whole rows.
+
+    `changes` has the time of each lasting change, and which variables it moved.
+    """
+    times, values, coarse, pace = (
+        history.times,
+        history.values,
+        history.coarse,
+        Pace.of(history.times[history.coarse :]),
+    )
+    ages = np.cumsum(np.minimum(np.diff(times, append=now), _SILENT_GROWTH)[::-1])[::-1]
+    slope = _slope(ages, values, normal)
+    steady = values + np.outer(ages, slope) if slope.any() else values
+    centre = np.nan_to_num(quantile(sample(steady), 0.5))
+    offsets = steady - centre
+    cycles = learn_cycles(local, offsets, normal, pace.step)
+    usual = cycles.usual[coarse:]
+    residuals = offsets[coarse:] - usual
+    times, local, normal = times[coarse:], local[coarse:], normal[coarse:]
+
+    least = spread.least_spread(steady[coarse:])
+    some = sample(np.flatnonzero(normal))
+    by_level = spread.spread_by_level(usual[some], residuals[some])
+    factors = by_level.at(usual)
+    residuals /= factors
+    for time, moved in changes:
+        _match_noise(residuals, int(np.searchsorted(times, time)), moved, least)
+    rough = np.fmax(spread.spread_of(sample(residuals)), least)
+    level = np.zeros(len(rough))
+    residuals /= rough
+    residuals -= _follow(residuals, normal, sign, pace, level)
+    unit = np.fmax(spread.spread_of(sample(residuals)) * rough, least)
+    residuals *= rough / unit
+    departures = np.clip(residuals, -LARGEST_DEPARTURE, LARGEST_DEPARTURE, out=residuals)
+
+    slots = cycles.profile.shape[1]
+    widths = spread.widths_by_slot(departures, local, cycles.edges)
+    departures /= widths[local % DAY * slots // DAY]
+    none = np.empty(0, np.float32)
+    expectation = Expectation(
+        origin=np.array([now]),
+        centre=centre,
+        slope=slope,
+        unit=unit,
+        days=np.empty(0, np.int64),
+        usual=none,
+        by_level=none,
+        widths=widths.T.astype(np.float32, order="C"),
+        level=level * rough / unit,
+    ).with_cycles(cycles.profile, by_level.at(cycles.profile))
+    return expectation, cycles.names, departures, unit * factors
+
+
+def _follow(residuals: Floats, learns: Flags, sign: Floats, pace: Pace, level: Floats) -> Floats:
+    weight = pace.weight(_LEVEL_LIFE, _LEVEL_STEPS)
+    return kernels.follow_level(residuals, learns, sign, weight, _LEVEL_REACH, level)
+
+
+def _slope(ages: Integers, values: Floats, normal: Flags) -> Floats:
+    """(d,) The steady rise in a microsecond: week on week if the history allows, or else 0."""
+    if (count := int(ages[0] // DAY)) <= _LEAST_PAIRS:
+        return np.zeros(values.shape[1])
+    lag = 7 if count >= 7 + _LEAST_PAIRS else 1
+    cells = np.where(normal, count - 1 - ages // DAY, -1)
+    means = cell_means(values, cells, (count, values.shape[1]))
+    rises = (means[lag:] - means[:-lag]) / (lag * DAY)
+    steady = np.abs(mean(np.sign(rises))) >= 2 * _AGREEMENT - 1
+    steady &= (rises == rises).sum(axis=0) >= _LEAST_PAIRS
+    return np.where(steady, quantile(rises, 0.5), 0.0)
+
+
+def _match_noise(residuals: Floats, first: int, moved: Flags, least: Floats) -> None:
+    """Make the residuals before a change as large as those from row `first` on, in place."""
+    if min(first, len(residuals) - first) >= _NOISE_ROWS:
+        before, after = (
+            np.fmax(spread.spread_of(sample(part)), least)
+            for part in (residuals[:first], residuals[first:])
+        )
+        differs = moved & (after > least) & (np.abs(np.log(after / before)) > np.log(_NOISIER))
+        # A variable that stood still has no noise to scale.
+        residuals[:first, differs] *= np.where(before > least, after / before, np.nan)[differs]

@@ -1,0 +1,151 @@
+"""The frozen reader of stream format 1. Later formats keep its history and incidents as they are.
+
+Its spreads and thresholds were another method's, so they are learned again from its history.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from aca_engine.arrays import Floats, unit
+from aca_engine.checks import Count
+from aca_engine.errors import ACAError
+from aca_engine.inputs import check_names
+from aca_engine.model.archive import Archive, Arrays, Declared
+from aca_engine.streaming import episode as tally
+from aca_engine.streaming.clock import WEEK, as_time, to_datetime
+from aca_engine.streaming.history import MIN_STREAM_ROWS, History
+from aca_engine.streaming.incidents import Incident, IncidentVariable
+from aca_engine.streaming.lasting_change import Change
+from aca_engine.streaming.record import Record, Verdict, departures_of, span_of
+from aca_engine.streaming.refitting import refit
+from aca_engine.streaming.settings import check_settings
+from aca_engine.streaming.updating import Stream
+from aca_engine.streaming.watch import Watch
+
+# The container holds only finite numbers. These stand for NaN and infinity.
+GAP, NEVER = -1e300, 1e300
+
+_HISTORY = {"times": Declared(("n",), "<i8", 1e16), "values": Declared(("n", "d"))}
+_STATE = {
+    "profile": Declared((7, "s", "d")),
+    "columns": Declared((7, "d")),
+    "status": Declared((10,)),
+    "level": Declared(("d",)),
+    "tally": Declared((7, "d")),
+}
+# Places in `status`, and what the first rows of `tally` hold.
+_LAST_TIME, _REFIT_AT, _OPENED, _PEAK_TIME, _PEAK_SCORE = 0, 1, 6, 8, 9
+_TALLY = [tally.BLAME, tally.TELLING, tally.VALUE, tally.EXPECTED, tally.BROKEN, tally.MOVED_AT]
+_FALSE_ALARM_MARGIN = 1.5
+
+
+def with_gaps(arrays: Arrays) -> Arrays:
+    for array in arrays.values():
+        if array.dtype == np.float64:
+            array[array == GAP], array[array == NEVER] = np.nan, np.inf
+    return arrays
+
+
+def read_common(archive: Archive, metadata: dict[str, Any], last_time: int) -> Stream:
+    """A stream with no model yet."""
+    times, values = with_gaps(archive.arrays(_HISTORY)).values()
+    if not ((np.diff(times) > 0).all() and times[-1] <= last_time < 1e16):
+        raise ACAError("times must rise, up to the stream's last.")
+    coarse = Count(0, len(times) - MIN_STREAM_ROWS).check("coarse", metadata["coarse"])
+    names = check_names(metadata["variables"], values.shape[1])
+    record = Record(
+        incidents=[_incident(each, names) for each in metadata["incidents"]],
+        ignored=[(int(start), int(end)) for start, end in metadata["ignored"]],
+    )
+    settings, named = check_settings(metadata["parameters"]), bool(metadata["named"])
+    watch = Watch(settings, names, named, last_time, record, n_fits=int(metadata["n_fits"]))
+    return Stream(watch, History(times, values, coarse))
+
+
+def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
+    state = with_gaps(archive.arrays(_STATE, d=len(metadata["variables"])))
+    status = state["status"]
+    stream = read_common(archive, metadata, int(status[_LAST_TIME]))
+    watch, history, width = stream.watch, stream.history, len(stream.watch.names)
+    record, now = watch.record, watch.last_time + 1
+    ends = dict(map(span_of, record.incidents))
+    for start, shift, *parts in metadata["changes"]:
+        gain, size = np.array(parts, float).reshape(2, width)
+        shift, moved = np.array(shift, float).reshape(-1, width), (size != 0) | (gain != 1)
+        record.changes.append(Change(int(start), ends.get(start, int(start)), moved, shift, gain))
+    for *direction, limit in metadata["false_alarms"]:
+        departures = (
+            np.reshape(direction, width) * limit / _FALSE_ALARM_MARGIN * state["columns"][0]
+        )
+        record.verdicts += _false_alarm(watch, departures)
+
+    opened = None if np.isnan(status[_OPENED]) else int(status[_OPENED])
+    refit(watch, history if opened is None else history.without([(opened, now)]), now)
+    # A refit that was due may have had a change to take in.
+    if opened is not None or status[_REFIT_AT] > now:
+        _expect_as_before(watch, state["profile"] + state["level"], metadata["cycles"])
+    watch.refit_at = min(watch.refit_at, int(status[_REFIT_AT]))
+    if opened is not None:
+        _reopen(stream, opened, state)
+        if metadata["real"]:
+            record.verdicts.append(Verdict("real", opened, now, np.zeros(width)))
+    return stream
+
+
+def _false_alarm(watch: Watch, departures: Floats) -> list[Verdict]:
+    """The format kept only its pattern, so its time and length are the likest incident's."""
+
+    def likeness(incident: Incident) -> tuple[float, bool]:
+        miss = np.linalg.norm(unit(departures_of(incident, watch.names)) - unit(departures))
+        return -round(float(miss), 2), incident.ending == "false_alarm"
+
+    likest = sorted(watch.record.incidents, key=likeness)[-1:]
+    return [Verdict("false_alarm", *span_of(each), departures) for each in likest]
+
+
+def _expect_as_before(watch: Watch, profile: Floats, cycles: list[str]) -> None:
+    """Until the next refit, so that charts show no step at the upgrade."""
+    learned = watch.model.expectation
+    local = np.arange(count := 7 * profile.shape[1]) * (WEEK // count)
+    factors = (learned.at(learned.origin, local)[1] / learned.unit).reshape(profile.shape)
+    flat = replace(learned, slope=0 * learned.slope, level=0 * learned.level)
+    expectation = flat.with_cycles(profile - learned.centre, factors)
+    watch.model = replace(watch.model, expectation=expectation, cycles=tuple(map(str, cycles)))
+
+
+def _reopen(stream: Stream, opened: int, state: Arrays) -> None:
+    """Take the open incident's rows through the new model, and keep what was said of them."""
+    watch, history, model = stream.watch, stream.history, stream.watch.model
+    first = min(int(np.searchsorted(history.times, opened)), len(history.times) - 1)
+    times, values = history.times[first:], history.values[first:]
+    judged = model.judge(values, times, watch.changes, alone=False, learns=False)
+    episode = watch.episode = tally.Episode.opening(opened, model.pace.step, len(watch.names))
+    episode.tally[tally.PEAK, state["tally"][0].argmax()] = np.nextafter(1, 2)
+    for i in range(len(times)):
+        episode.last_abnormal = times.item(i)
+        episode.take(judged, i, model.calm)
+    episode.tally[_TALLY], episode.pages = state["tally"][: len(_TALLY)], [opened]
+    episode.tally[[tally.JOINED_AT, tally.STUCK]] = 0.0
+    episode.peak_time = int(state["status"][_PEAK_TIME])
+    episode.peak_score = float(state["status"][_PEAK_SCORE])
+
+
+def _incident(stored: dict[str, Any], names: list[str]) -> Incident:
+    def time(text: str) -> np.datetime64:
+        return to_datetime(as_time(text))
+
+    variables = [x | {"moved_at": time(x["moved_at"])} for x in stored["variables"]]
+    if not variables or not {each["variable"] for each in variables} <= set(names):
+        raise ACAError("an incident must name variables of the stream.")
+    loadings = stored.get("components", {})
+    components = np.empty((0, 0))
+    if loadings:
+        nothing = [0.0] * len(next(iter(loadings.values())))
+        components = np.array([loadings.get(str(j), nothing) for j in range(len(names))], float).T
+    read: dict[str, Any] = {name: time(stored[name]) for name in ("start", "end", "peak_time")}
+    read["variables"] = tuple(IncidentVariable(**each) for each in variables)
+    read["pages"] = tuple(map(time, stored.get("pages", [stored["start"]])))
+    read["components"] = components
+    return Incident(**stored | read)

@@ -1,0 +1,61 @@
+"""A refit: the one step that reads the history. It needs nothing but a watch and that history."""
+
+import zlib
+
+import numpy as np
+
+from aca_engine.runtime import serial_blas
+from aca_engine.streaming.clock import DAY, HOUR, WEEK, covered
+from aca_engine.streaming.history import History, within
+from aca_engine.streaming.lasting_change import Change, measure_change
+from aca_engine.streaming.learning import learn
+from aca_engine.streaming.watch import Watch
+
+# A refit is due when the history has grown by this share, or else after this long.
+_GROWTH, _LONGEST_WAIT, _LONGEST_WAIT_STEPS = 0.25, 3.5 * DAY, 28
+_JITTER = 0.3
+_AFTER_INCIDENT = 12 * HOUR
+_MOST_FORMERS = 2
+
+
+def first_fit(watch: Watch, history: History) -> History:
+    """A change that the history ends in is normal, if it has lasted as long as an incident may."""
+    now = watch.last_time + 1
+    history = refit(watch, history, now)
+    model = watch.model
+    if (moved := model.away_since < now - watch.longest_incident).any():
+        start = int(model.away_since[moved].max())
+        model.expectation.level[moved] = 0.0  # It has begun to follow the change.
+        watch.record.changes.append(Change.unmeasured(start, now, moved))
+        watch.formers[start], watch.n_fits = model.expectation, 0
+        history = refit(watch, history, now)
+    return history
+
+
+def refit(watch: Watch, history: History, now: int) -> History:
+    """Give the watch a model for the rows from `now` on. Returns the history to keep."""
+    if watch.episode:  # A real one. Its last day is kept, in case it is accepted after all.
+        watch.refit_at = now + int(watch.longest_incident)
+        return history.without([(watch.episode.start, now - int(watch.longest_incident))])
+    settings = watch.settings
+    history = history.without(watch.record.forgotten).trimmed(settings.history_days)
+    record = watch.record = watch.record.since(history.times.item(0), now)
+    for place, change in enumerate(record.changes):
+        if not len(change.shift):
+            rows = within(history.times, [(change.start, change.end)])
+            times, values, model = history.times[rows], history.values[rows], watch.model
+            local = model.clock.local(times)
+            record.changes[place] = measure_change(change, times, local, values, model.expectation)
+    recent = [each.start for each in record.changes if now < each.end + WEEK]
+    watch.formers = {x: watch.formers[x] for x in recent[-_MOST_FORMERS:] if x in watch.formers}
+
+    with serial_blas():
+        watch.model = learn(history, record, watch.names, settings, watch.changes, now)
+    watch.n_fits += 1
+    observed, step = covered(history.times[history.coarse :]).sum(), watch.model.pace.step
+    wait = min(_GROWTH * observed, max(_LONGEST_WAIT, _LONGEST_WAIT_STEPS * step))
+    # Streams that were fitted together must not all refit at one row.
+    checksum = zlib.crc32(np.nan_to_num(history.values[-1]).tobytes())
+    watch.refit_at = now + int(wait * (1 + _JITTER * (checksum / 2**31 - 1)))
+    watch.refit_from = now + int(min(wait / 4, max(_AFTER_INCIDENT, 7 * step))) + 1
+    return history

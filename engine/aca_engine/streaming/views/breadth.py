@@ -1,0 +1,85 @@
+"""Many variables move at once, as at the start of most real incidents.
+
+Sizes are averaged as logarithms, so that many small moves outweigh one large one.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from aca_engine.arrays import Floats
+from aca_engine.model.archive import Declared
+from aca_engine.streaming.clock import MINUTE
+from aca_engine.streaming.kernels.rows import less_recent_mean, mean_log, weighted_geometric_mean
+from aca_engine.streaming.spread import deviation_of
+from aca_engine.streaming.statistics import quantile, sample
+from aca_engine.streaming.threshold import Calibration
+from aca_engine.streaming.views.view import Rows, View, shared_out
+
+_RECENT, _UNREST = 15 * MINUTE, 30 * MINUTE  # Half-lives.
+# A scale is twice this quantile of the sizes, plus a share of the variable's standard deviation.
+_TAIL, _OF_DEVIATION, _CHANGE_OF_DEVIATION = 0.99, 0.3, 0.1
+_LARGEST = 15.0  # Scales, so that a glitch soon leaves the averages.
+_RETURN = 4.0  # A change counts up to this many times the departure, so that a return is none.
+_SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
+# The threshold starts from the peaks that come at this many times the budget. It rises by a
+# share for each factor of e in that, and by more for few variables, whose mean has a longer tail.
+_BUDGETS, _RISE, _RISE_ALONE = 3.0, 0.15, 0.6
+
+
+@dataclass(frozen=True)
+class Breadth(View):
+    scales: Floats  # (2, d) Of the departures in their own units, and of their changes.
+    bar: Floats  # (2,) The median breadth, and the threshold's distance from it.
+    memory: Floats  # (d + 1,) Recent averages: of each departure, and of the changes' size.
+
+    ARRAYS: ClassVar = {
+        "scales": Declared((2, "d")),
+        "bar": Declared((2,)),
+        "memory": Declared(("d+1",)),
+    }
+
+    @property
+    def memories(self) -> list[Floats]:
+        return [self.memory]
+
+    @classmethod
+    def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
+        width, deviation = rows.values.shape[1], deviation_of(sample(rows.values))
+        noise = quantile(sample(rows.units), 0.5)
+        tail = quantile(np.abs(sample(rows.departures) * sample(rows.units)), _TAIL)
+        scale = 2 * (np.fmax(tail, 2.5 * noise) + _OF_DEVIATION * deviation)
+        memory = np.zeros(width + 1)
+        sizes, changes = _sizes_and_changes(rows, scale, memory)
+        tail = quantile(sample(changes), _TAIL)
+        of_changes = 2 * (np.fmax(tail, noise / scale) + _CHANGE_OF_DEVIATION * deviation / scale)
+        breadth = _breadth(rows, sizes, changes, of_changes, memory)
+        middle, rank = float(np.median(breadth)), calibration.rank(_BUDGETS, 3)
+        bar = calibration.peak(breadth[:, None] - middle, rank).item()
+        bar *= 1 + (_RISE + _RISE_ALONE / width) * max(np.log(rank / calibration.alerts), 0.0)
+        return cls(
+            np.array([scale, of_changes]), np.array([middle, max(bar, 0.1 / width**0.5)]), memory
+        )
+
+    def scores(self, rows: Rows) -> Floats:
+        sizes, changes = _sizes_and_changes(rows, self.scales[0], self.memory)
+        breadth = _breadth(rows, sizes, changes, self.scales[1], self.memory)
+        scores = np.maximum(breadth - self.bar[0], 0.0) / self.bar[1]
+        return shared_out(scores, np.fmax(np.abs(sizes), 0.0), rows.outside())
+
+
+def _sizes_and_changes(rows: Rows, scale: Floats, memory: Floats) -> tuple[Floats, Floats]:
+    sizes = rows.only_what_matters((rows.departures * rows.units / scale).clip(-_LARGEST, _LARGEST))
+    changes = less_recent_mean(sizes, rows.pace.weight(_RECENT, 2), memory[:-1])
+    return sizes, np.minimum(np.abs(changes), _RETURN * np.abs(sizes))
+
+
+def _breadth(rows: Rows, sizes: Floats, changes: Floats, scale: Floats, memory: Floats) -> Floats:
+    """High where the variables are both away from what was expected, and restless."""
+    sudden = mean_log(changes, scale)
+    unrest = (
+        sudden
+        - less_recent_mean(sudden[:, None], rows.pace.weight(_UNREST, 2), memory[-1:])[:, 0] / 2
+    )
+    return weighted_geometric_mean(unrest, mean_log(sizes, np.ones(len(scale))), _SUDDEN)

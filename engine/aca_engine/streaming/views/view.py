@@ -1,0 +1,83 @@
+"""What every view is given, and what it must offer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from aca_engine.arrays import Flags, Floats, Integers
+from aca_engine.model.archive import Declared
+from aca_engine.streaming.bank import Bank
+from aca_engine.streaming.clock import Pace
+from aca_engine.streaming.threshold import Calibration
+
+
+@dataclass(slots=True)
+class Rows:
+    """m rows of d variables, in order of time.
+
+    Attributes
+    ----------
+    departures : (m, d) From the expected values, in spreads. NaN is a gap.
+    units : (m, d) The spreads in the variables' own units, leaving out a job's widening.
+    in_job : (m, d) Where a job widens the spread.
+    matters : (m, d) False for a gap, and where `direction` or `min_change` rules it out.
+    projections : (m, d + p) The departures along the bank's directions.
+    band : (2, d) How many spreads below and above normal values reach.
+    """
+
+    times: Integers
+    values: Floats
+    departures: Floats
+    units: Floats
+    in_job: Flags
+    matters: Flags
+    projections: Floats
+    band: Floats
+    bank: Bank
+    pace: Pace
+
+    def outside(self) -> Flags:
+        """(m, d) The departures that matter and are beyond the band."""
+        beyond = (self.departures < -self.band[0]) | (self.departures > self.band[1])
+        return np.asarray(self.matters & beyond)
+
+    def only_what_matters(self, signals: Floats) -> Floats:
+        return signals if self.matters.all() else np.where(self.matters, signals, np.nan)
+
+    def harmless_drawn_in(self) -> Floats:
+        """The departures, with those that don't matter no larger than noise."""
+        if self.matters.all():
+            return self.departures
+        return np.where(self.matters, self.departures, self.departures.clip(-2, 2))
+
+
+@dataclass(frozen=True)
+class View(ABC):
+    """One way for rows to be abnormal. Its fields are arrays, which `ARRAYS` declares for files."""
+
+    ARRAYS: ClassVar[dict[str, Declared]]
+
+    @property
+    def memories(self) -> list[Floats]:
+        """The fields that rows change. A view with none can judge a row alone."""
+        return []
+
+    @classmethod
+    @abstractmethod
+    def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
+        """Set the thresholds from a history, and remember its last rows."""
+
+    @abstractmethod
+    def scores(self, rows: Rows) -> Floats:
+        """(m, d) Each variable's score in the next rows. Above 1 is abnormal."""
+
+
+def shared_out(scores: Floats, parts: Floats, first: Flags) -> Floats:
+    """(m,) scores by variable, in proportion to (m, d) parts. The largest part gets all of one.
+
+    Where a row has variables that come `first`, the others get none.
+    """
+    parts = parts * (first | ~first.any(axis=1, keepdims=True))
+    return np.asarray(parts / (parts.max(axis=1, keepdims=True) + 1e-300) * scores[:, None])
