@@ -1,8 +1,9 @@
 # An example. Put your own pager or chat in the receiver.
 route:
   receiver: on-call
-  # When many hosts break at once, that is one notification.
-  group_by: [alertname, monitor]
+  # When many hosts break at once, that is one notification. A new fault in an open incident has
+  # the label incident_page, and so a group of its own, which a pager takes for a new page.
+  group_by: [alertname, monitor, incident_page]
   group_wait: 30s
   group_interval: 5m
   routes:

@@ -5,15 +5,21 @@ groups:
       # last_over_time keeps a failed scrape from resolving it. The second half is for a monitor
       # whose model is not yet time-aware, and so has no incidents. While the service reaches
       # Alertmanager itself, an incident gets the label `sent_as`, by which a route can drop it.
+      # Each new fault that joins an incident is one more alert, with the label `incident_page`.
       - alert: AcaAnomaly
         expr: >-
-          last_over_time(aca_monitor_incident_peak_score[5m])
+          (last_over_time(aca_monitor_incident_peak_score[5m])
+            or last_over_time(aca_monitor_incident_peak_score[5m])
+              + ignoring (incident_page) group_right () 0 * (
+                last_over_time(aca_monitor_incident_page_timestamp_seconds[5m])
+                  > ignoring (incident_page) group_left ()
+                last_over_time(aca_monitor_incident_start_timestamp_seconds[5m])))
             * on () group_left (sent_as) (
               label_replace(
                 group(min_over_time(aca_notifications_failing{receiver=~"alertmanager.*"}[10m]) == 0),
                 "sent_as", "AcaIncident", "", "")
               or on () vector(1))
-            and ignoring (sent_as) last_over_time(aca_monitor_incident_open[5m]) == 1
+            and ignoring (sent_as, incident_page) last_over_time(aca_monitor_incident_open[5m]) == 1
           or min_over_time(aca_monitor_score[2m]) > 1
             and aca_monitor_score offset 2m
             and aca_monitor_time_aware == 0
@@ -21,7 +27,7 @@ groups:
           severity: warning
         annotations:
           summary: >-
-            {{ $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as") }}
+            {{ $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as" "incident_page") }}
             {{- $entity = printf "%s%s=%q," $entity $name $text }}{{ end }}{{ end }}
             {{- $shares := or (printf "sort_desc(aca_monitor_incident_share{%s})" $entity | query)
             (printf "sort_desc(topk(3, aca_monitor_variable_share{%s}))" $entity | query) }}
@@ -30,10 +36,15 @@ groups:
             {{ if not $i }}because of {{ end }}
             {{- label "variable" $share }} ({{ value $share | humanizePercentage }})
             {{- end }}{{ end }}
+            {{- if $labels.incident_page }}. A new fault has joined
+            {{- $outside := printf "aca_monitor_variable_value{%s} > aca_monitor_variable_upper or aca_monitor_variable_value{%s} < aca_monitor_variable_lower" $entity $entity }}
+            {{- range $i, $each := $outside | query | sortByLabel "variable" }}
+            {{- if $i }},{{ else }}; out of band now:{{ end }} {{ label "variable" $each }}
+            {{- end }}{{ end }}
           description: >-
             {{ define "plain" }}{{ if or (ge . 100.0) (le . -100.0) }}{{ printf "%.0f" . }}
             {{- else }}{{ printf "%.3g" . }}{{ end }}{{ end }}
-            {{- $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as") }}
+            {{- $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as" "incident_page") }}
             {{- $entity = printf "%s%s=%q," $entity $name $text }}{{ end }}{{ end }}
             {{- $top := printf "topk(1, aca_monitor_variable_share{%s})" $entity }}
             {{- range printf "aca_monitor_variable_value and %s" $top | query }}

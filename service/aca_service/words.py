@@ -1,9 +1,14 @@
 """Pieces of the sentences that users read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 _MOST_QUOTED_CHARACTERS = 60
 _MOST_LISTED_NAMES = 8
+_MOST_LISTED_SILENCES = 10
+
+NOT_RECOVERED = "Its data stopped, so it is not known to have recovered."
+"""Said wherever an incident's ending is `no_data`."""
 
 
 def quote(text: str) -> str:
@@ -24,6 +29,10 @@ def quote_some(names: Sequence[str]) -> str:
     return join_some([quote(name) for name in names])
 
 
+def labels_text(labels: Mapping[str, str]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in labels.items())
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
@@ -39,6 +48,19 @@ def span_text(start: str, end: str | None = None) -> str:
     if first_day != last_day:
         return f"{first_day} {first} to {last_day} {last} UTC"
     return f"{first_day} {first} UTC" if first == last else f"{first_day} {first} to {last} UTC"
+
+
+def silence_lines(silences: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A sentence for each of the first few JSON documents."""
+    lines = [_silence_text(each) for each in silences[:_MOST_LISTED_SILENCES]]
+    rest = len(silences) - len(lines)
+    return [*lines, f"And {counted(rest, 'more silence')}."] if rest else lines
+
+
+def _silence_text(silence: Mapping[str, Any]) -> str:
+    where = f" on {labels_text(silence['labels'])}" if silence["labels"] else ""
+    when = f"{'from' if silence['end'] else 'since'} {span_text(silence['start'], silence['end'])}"
+    return f"No data{where} {when}: {join_some(silence['variables'])}."
 
 
 def _day_and_clock(time: str) -> tuple[str, str]:

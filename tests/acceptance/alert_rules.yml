@@ -28,6 +28,36 @@ tests:
       - {alertname: AcaAnomaly, eval_time: 2m, exp_alerts: *host_a}
       - {alertname: AcaAnomaly, eval_time: 4m, exp_alerts: []}
 
+  - name: A new fault is one more alert, which ends with its incident and is not the next one's
+    interval: 1m
+    input_series:
+      - {series: 'aca_monitor_incident_open{monitor="m"}', values: 1 1 stale 0 1}
+      - {series: 'aca_monitor_incident_peak_score{monitor="m"}', values: 6 6 stale _ 2}
+      - {series: 'aca_monitor_incident_start_timestamp_seconds{monitor="m"}', values: 0 0 stale _ 240}
+      - {series: 'aca_monitor_incident_page_timestamp_seconds{monitor="m", incident_page="2"}', values: _ 60 stale}
+      - {series: 'aca_monitor_incident_share{monitor="m", variable="cpu"}', values: 1x4}
+      - {series: 'aca_monitor_variable_value{monitor="m", variable="cpu"}', values: 9x4}
+      - {series: 'aca_monitor_variable_upper{monitor="m", variable="cpu"}', values: 5x4}
+      - {series: 'aca_monitor_variable_value{monitor="m", variable="io"}', values: 1x4}
+      - {series: 'aca_monitor_variable_lower{monitor="m", variable="io"}', values: 3x4}
+      - {series: 'aca_notifications_failing{receiver="alertmanager"}', values: 0x4}
+    alert_rule_test:
+      - alertname: AcaAnomaly
+        eval_time: 1m
+        exp_alerts: &both_pages
+          - exp_labels: {monitor: m, severity: warning, sent_as: AcaIncident}
+            exp_annotations: {summary: "m is abnormal (score 6.0), because of cpu (100%)", description: ""}
+          - exp_labels: {monitor: m, severity: warning, sent_as: AcaIncident, incident_page: "2"}
+            exp_annotations:
+              summary: "m is abnormal (score 6.0), because of cpu (100%). A new fault has joined; out of band now: cpu, io"
+              description: ""
+      - {alertname: AcaAnomaly, eval_time: 2m, exp_alerts: *both_pages}
+      - {alertname: AcaAnomaly, eval_time: 3m, exp_alerts: []}
+    promql_expr_test:
+      - expr: count by (incident_page) (ALERTS{alertname="AcaAnomaly"})
+        eval_time: 4m
+        exp_samples: [{labels: "{}", value: 1}]
+
   - name: A monitor that is not yet time-aware fires on a score that stays high
     interval: 1m
     input_series:

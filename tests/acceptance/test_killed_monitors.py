@@ -15,7 +15,10 @@ from tests.support.prometheus import Prometheus
 from tests.support.streams import CALM, Fleet, Watched, essence, swaying
 
 HISTORY, ROWS = 300, 1100
-FLEET = Fleet("abc", {"a": [(500, 520), (900, 915)], "b": [(505, 530)], "c": [(1090, 1100)]})
+FLEET = Fleet(
+    "abc",
+    {"a": [(500, 520), (900, 915)], "b": [(505, 540), (525, 540, "cpu")], "c": [(1090, 1100)]},
+)
 
 
 def test_processes_are_killed_at_random_during_pushes_and_polling(deploy, mode, tmp_path, request):
@@ -83,6 +86,7 @@ def test_processes_are_killed_at_random_during_pushes_and_polling(deploy, mode, 
     job = api.wait(api.expect(202, "POST", "/v1/backtests", json=command))
     expected = api.read(f"/v1/backtests/{job['id']}")["incidents"]
     assert len(expected) == 4 and essence(pushed.incidents()) == essence(expected)
+    assert [len(each["pages"]) for each in expected] == [1, 2, 1, 1]
 
     def polled_seconds():
         return [datetime.fromisoformat(each).timestamp() for each in polled.series()["times"]]

@@ -33,6 +33,7 @@ OPEN = {
     "explanation": "cpu is 0.82, expected about 0.2",
 }
 CLOSED = OPEN | {"end": "2026-03-09T11:00:00Z", "peak_score": 9, "explanation": "cpu is 0.9"}
+PAGES = [OPEN["start"], "2026-03-09T10:30:00Z", "2026-03-09T10:50:00Z"]
 
 
 class Outbox:
@@ -161,6 +162,34 @@ def test_a_closing_waits_for_the_opening_of_a_sender_that_died(box, hook):
     assert events(hook) == ["inc_1_opened", "inc_1_closed"]
 
 
+def test_a_webhook_gets_each_page_once_and_in_order(box, hook):
+    box.announce(OPEN)
+    box.send()
+    box.announce(OPEN | {"pages": PAGES[:2]})
+    box.send()
+    box.announce(OPEN | {"pages": PAGES[:2]})
+    box.send()
+    assert events(hook) == ["inc_1_opened", "inc_1_paged_2"]
+
+    box.announce(OPEN | {"pages": PAGES})
+    lost = outbox.claim_due(box.db, box.receiver)
+    box.announce(CLOSED | {"pages": PAGES})
+    box.let_time_pass()
+    box.send()
+    outbox.settle(box.db, box.receiver, lost, delivered=True)
+    box.send()
+    assert events(hook)[2:] == ["inc_1_paged_3", "inc_1_closed"]
+    assert [(each["type"], each["timestamp"]) for each in hook.documents()[1:3]] == [
+        ("incident.paged", time) for time in PAGES[1:]
+    ]
+
+
+def test_pages_that_came_before_the_opening_was_sent_follow_it(box, hook):
+    box.announce(CLOSED | {"pages": PAGES[:2]})
+    box.send()
+    assert events(hook) == ["inc_1_opened", "inc_1_paged_2", "inc_1_closed"]
+
+
 def test_several_senders_send_each_event_once(box, hook):
     ids = [f"inc_{number:02}" for number in range(15)]
     box.announce(*(OPEN | {"id": each} for each in ids))
@@ -237,6 +266,32 @@ def test_a_restart_of_alertmanager_loses_no_resolution(db, hook, tmp_path, reque
     box.let_time_pass()
     box.send()
     wait_until(lambda: alertmanager.paged("resolved"), "the resolution")
+
+
+def test_a_second_fault_notifies_again_and_lost_data_is_no_recovery(
+    deploy, hook, tmp_path, request
+):
+    alertmanager = Alertmanager(tmp_path, hook)
+    request.addfinalizer(alertmanager.stop)
+    fleet = Fleet("a", {"a": [(310, 400), (330, 400, "cpu")]})
+    api = deploy(alertmanager_url=alertmanager.url).api()
+    monitor = Watched.create(api, "shop", fleet.csv(0, 300), new_normal_hours=4.0)
+    monitor.push(fleet.csv(300, 320))
+    (first,) = wait_until(lambda: alertmanager.paged("firing"), "the page")
+
+    monitor.push(fleet.csv(320, 335))
+    (second,) = wait_until(lambda: alertmanager.paged("firing")[1:], "the second page")
+    assert second["labels"] == first["labels"] | {"incident_page": "2"}
+    assert "cpu is" in second["annotations"]["summary"]
+    assert len({each["groupKey"] for each in hook.documents()}) == 2
+    assert len(alertmanager.active()) == 2 and not alertmanager.paged("resolved")
+
+    monitor.push(fleet.frame(335, 420).drop(columns=["latency", "cpu"]).to_csv(index=False))
+    wait_until(lambda: len(alertmanager.paged("resolved")) == 2, "both to resolve")
+    for each in alertmanager.paged("resolved"):
+        assert each["annotations"]["ending"] == "no_data"
+        assert each["annotations"]["summary"].endswith("it is not known to have recovered.")
+    assert alertmanager.active() == []
 
 
 def test_a_closing_is_repeated_for_five_minutes_from_its_delivery_with_the_tenant(db, hook):

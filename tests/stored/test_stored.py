@@ -18,9 +18,11 @@ from aca_service.db.connection import Database
 from aca_service.db.migrate import alembic_config
 from aca_service.settings import Settings
 from aca_service.tables import read_table
+from tests.stored.freeze import FLEET
+from tests.support.alerting import Stub
 from tests.support.processes import wait_until
 from tests.support.prometheus import Prometheus
-from tests.support.streams import Watched, swaying
+from tests.support.streams import CALM, Fleet, Watched, swaying
 
 HERE = Path(__file__).parent
 each_format = pytest.mark.parametrize("frozen", sorted(HERE.glob("format-*")), ids=lambda p: p.name)
@@ -134,9 +136,81 @@ def test_a_frozen_push_monitor_goes_on_where_it_stopped(frozen, deploy, mode):
     *earlier, new = monitor.incidents()
     assert [each["id"] for each in earlier] == [each["id"] for each in before]
     assert earlier[-1]["ending"] == "recovered" and new["labels"] == {"host": "a"}
+    oldest = f"/v1/incidents/{before[0]['id']}"
+    assert_keeps(monitor.api.read(oldest)["series"], answers_of(frozen)["reads"][oldest]["series"])
     assert opened["id"] in [
         each["id"] for each in monitor.api.read(f"/v1/incidents/{new['id']}")["similar"]
     ]
+
+
+GOING_ON = Fleet("a", {"a": [(440, 500)]})
+
+
+def with_stream(n_rows, **parameters):
+    """Gives host a of format 2, whose fault began at row 440, a stream that saw it otherwise."""
+
+    def edit(database):
+        if n_rows is None:
+            return
+        table = read_table(Fleet("a").csv(0, n_rows).encode())
+        stream = StreamingACA(**CALM, **parameters)
+        stream.fit(table.values, table.times, variables=table.variables)
+        database.execute(
+            "UPDATE snapshots SET file = ? WHERE entity_id IN "
+            "(SELECT id FROM entities WHERE incident_id IS NOT NULL)",
+            [stream.to_bytes()],
+        )
+
+    return edit
+
+
+each_rebuilding = pytest.mark.parametrize(
+    "edit",
+    [with_stream(None), with_stream(445), with_stream(450), with_stream(450, direction="down")],
+    ids=["as stored", "opens at another row", "opens after the upgrade", "never opens"],
+)
+
+
+@each_rebuilding
+def test_an_open_incident_of_format_2_lasts_as_long_as_its_fault(deploy, edit):
+    with Stub() as hook:
+        settings = {"webhook_url": hook.url, "webhook_secret": "plain"}
+        api = upgraded(HERE / "format-2", deploy, "embedded", edit, **settings)
+        monitor = Watched(api, "fleet")
+        (opened,) = monitor.incidents(state="open")
+        assert opened["pages"] == [FLEET.time(440)]
+        for start in range(450, 500, 10):
+            for _ in range(2):
+                results = monitor.push(GOING_ON.csv(start, start + 10))["results"]
+                assert {(r["incident_id"], r["paged"]) for r in results} == {(opened["id"], False)}
+        (still,) = monitor.incidents(since=FLEET.time(440))
+        assert (still["id"], still["state"], still["pages"]) == (
+            opened["id"],
+            "open",
+            opened["pages"],
+        )
+
+        monitor.push(GOING_ON.csv(500, 590))
+        ended = api.read(f"/v1/incidents/{opened['id']}")
+        assert ended["ending"] == "recovered" and FLEET.time(500) <= ended["end"] < FLEET.time(520)
+        wait_until(lambda: hook.calls and "closed" in hook.documents()[-1]["type"], "the closing")
+        assert {each["incident"]["id"] for each in hook.documents()} == {opened["id"]}
+        assert "incident.paged" not in {each["type"] for each in hook.documents()}
+
+
+@each_rebuilding
+@pytest.mark.parametrize("verdict", ["real", "new_normal", None])
+def test_an_open_incident_of_format_2_takes_feedback(deploy, edit, verdict):
+    monitor = Watched(upgraded(HERE / "format-2", deploy, "embedded", edit), "fleet")
+    fleet, (opened,) = Fleet("a", {"a": [(440, 900)]}), monitor.incidents(state="open")
+    if verdict == "real":
+        monitor.feedback(opened, verdict)
+    monitor.push(fleet.csv(450, 470))
+    monitor.feedback(opened, verdict)
+    monitor.push(fleet.csv(470, 900))
+    (incident,) = monitor.incidents(since=FLEET.time(440))
+    assert incident["ending"] == (None if verdict == "real" else "new_normal")
+    assert verdict != "new_normal" or incident["end"] < FLEET.time(470)
 
 
 def test_a_monitor_of_format_1_keeps_its_model_until_a_refit_makes_it_time_aware(

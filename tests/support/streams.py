@@ -1,6 +1,9 @@
 """Made-up hosts with unmistakable incidents, and short forms of the monitor routes."""
 
+import io
+
 import numpy as np
+import pandas as pd
 from prometheus_client.parser import text_string_to_metric_families
 
 STEP = np.timedelta64(5, "m")
@@ -10,7 +13,10 @@ CALM = {"false_alerts_per_week": 0.001}
 
 
 class Fleet:
-    """Row i of each host is the same on every call. `faults` maps a host to its slow spans."""
+    """Row i of each host is the same on every call. `faults` maps a host to its slow spans.
+
+    A span may name another variable that jumps: `(first, last, "cpu")`.
+    """
 
     def __init__(self, hosts="a", faults=None, first="2024-03-04T00:00"):
         self.hosts, self.faults, self.first = hosts, faults or {}, np.datetime64(first, "s")
@@ -27,13 +33,16 @@ class Fleet:
         for host in hosts or self.hosts:
             noise = np.random.default_rng(list(host.encode())).uniform(-1, 1, (stop, 3))
             values = (500, 40, 120) + noise * (20, 2, 5)
-            for first, last in self.faults.get(host, ()):
-                values[first:last, 2] += 800
+            for first, last, *other in self.faults.get(host, ()):
+                values[first:last, VARIABLES.index(*other or ["latency"])] += 800
             lines += [
                 f"{self.time(row)},{host},{','.join(map(str, values[row].round(2)))}"
                 for row in range(start, stop)
             ]
         return "\n".join(lines) + "\n"
+
+    def frame(self, start, stop, hosts=None):
+        return pd.read_csv(io.StringIO(self.csv(start, stop, hosts)))
 
 
 class Watched:
@@ -96,7 +105,7 @@ def codes(answer):
 
 def essence(incidents):
     """What two evaluations of the same rows must agree on."""
-    fields = ("start", "end", "labels", "ending", "explanation", "peak_time")
+    fields = ("start", "end", "labels", "ending", "pages", "explanation", "peak_time")
     found = [[*(each[f] for f in fields), round(each["peak_score"], 6)] for each in incidents]
     return sorted(found, key=str)
 

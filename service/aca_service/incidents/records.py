@@ -24,6 +24,9 @@ class Incident(Base):
     start: Mapped[datetime] = mapped_column(index=True)
     end: Mapped[datetime | None] = mapped_column(index=True)
     ending: Mapped[str | None]
+    pages: Mapped[list[str]]
+    components: Mapped[list[dict[str, Any]]] = mapped_column(default=list)
+    """The `Basis` on which its entity's points are drawn. Storage format 2 held none."""
     peak_time: Mapped[datetime]
     peak_score: Mapped[float] = mapped_column(Double)
     explanation: Mapped[str]

@@ -70,6 +70,11 @@ def views(session: Session, incidents: Select[Any]) -> list[IncidentView]:
     return [IncidentView.model_validate(each) for each in session.scalars(incidents)]
 
 
+def pages_of(session: Session, ids: Sequence[str]) -> list[datetime]:
+    found = views(session, select(Incident).where(Incident.id.in_(ids)))
+    return [page for each in found for page in each.pages]
+
+
 def neighbours_of(session: Session, incidents: Sequence[IncidentView]) -> Neighbours:
     """For incidents of one monitor or backtest."""
     own = select(Incident).order_by(Incident.start.desc())
@@ -84,7 +89,7 @@ def neighbours_of(session: Session, incidents: Sequence[IncidentView]) -> Neighb
 
 def fill(incident: Incident, view: IncidentView) -> Incident:
     """Set all that a stream says of an incident."""
-    fields = dict(view) | view.model_dump(mode="json", include={"variables"})
+    fields = dict(view) | view.model_dump(mode="json", include={"variables", "pages"})
     for name in IncidentView.model_fields.keys() - {"state", "verdict"}:
         setattr(incident, name, fields[name])
     return incident

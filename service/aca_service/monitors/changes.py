@@ -1,7 +1,7 @@
 """What new rows do to one entity. It is all worked out before any lock is taken."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -11,11 +11,21 @@ from sqlalchemy.orm import Session
 from aca_engine import Incident, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.clocks import SKEW
-from aca_service.analysis.streams.judging import Begun, begin_with_first_rows, judge, outside
+from aca_service.analysis.streams.incidents import incident_id
+from aca_service.analysis.streams.judging import (
+    Begun,
+    begin_with_first_rows,
+    judge,
+    mark_incidents,
+    notices_of,
+    outside,
+)
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import Points, Span
 from aca_service.analysis.streams.series import components_of
 from aca_service.db.base import new_id
+from aca_service.incidents.service import pages_of
+from aca_service.monitors.continuity import continued
 from aca_service.monitors.points import kept_from, read_points
 from aca_service.monitors.records import Entity
 from aca_service.monitors.streams import Held, StreamCache
@@ -41,6 +51,7 @@ def new_entity(entity_id: str, monitor: str, labels: dict[str, str], now: dateti
         n_learning=0,
         orders=[],
         components=[],
+        notices=[],
         seen_at=now,
     )
 
@@ -63,6 +74,8 @@ class Change:
     repeats: Points | None = None
     variables_read: Sequence[str] = ()
     """Those of `repeats`. Learning may then change the entity's."""
+    pages_read: set[int] = field(default_factory=set)
+    """The times at which the incidents of `repeats` paged."""
     has_room: bool = True
     """False for a newcomer past the limit, of which nothing is stored."""
     past_limit: Sequence[str] = ()
@@ -71,6 +84,11 @@ class Change:
     @property
     def is_empty(self) -> bool:
         return self.entity.revision == self.revision_read
+
+    @property
+    def pages(self) -> set[int]:
+        found = {p.as_milliseconds(page) for each in self.incidents for page in each.pages}
+        return found | self.pages_read
 
     def copy(self) -> "Change":
         """For a transaction that may be tried again."""
@@ -83,6 +101,9 @@ class Change:
             return rows
         stored = read_points(session, entity, (int(times[0]), int(times[-1]) + 1))
         self.repeats, self.variables_read = stored[np.isin(stored["time"], times)], entity.variables
+        if starts := set(self.repeats["incident"].tolist()) - {p.NO_INCIDENT}:
+            ids = [incident_id(str(entity.generation), start) for start in starts]
+            self.pages_read = starts | set(map(p.as_milliseconds, pages_of(session, ids)))
         return rows.take(np.flatnonzero(~np.isin(times, stored["time"])))
 
     def within(self, most: int, rows: Table) -> Table:
@@ -108,7 +129,11 @@ class Change:
         self, session: Session, streams: StreamCache, settings: Settings, rows: Table
     ) -> None:
         self.held = streams.take(session, self.entity)
-        points, self.incidents = judge(self.held.stream, rows)
+        stream = self.held.stream
+        points, found = judge(stream, rows)
+        self.incidents = continued(session, self.entity, points, found, stream.new_normal_hours)
+        if found or self.incidents:
+            mark_incidents(points, self.incidents)
         self.judged = points
         too_old = (points["status"] == p.LATE) & (points["time"] < kept_from(self.entity, settings))
         self._add(points[~too_old] if too_old.any() else points)
@@ -190,8 +215,7 @@ class Change:
             stream = self.held.stream
             entity.step = max(1, int(stream.step_ // np.timedelta64(1, "ms")))
             entity.off_basis = (entity.score or 0) > 1 and not _is_shown(stream, newest)
-            if self.replaces_points or stream.n_fits_ != entity.snapshot_fits:
-                entity.components = components_of(stream)
+            entity.components, entity.notices = components_of(stream), notices_of(stream)
         else:
             times = points["time"] if before is None else np.union1d(points["time"], before)
             entity.step = int(np.median(np.diff(times))) if len(times) > 1 else None

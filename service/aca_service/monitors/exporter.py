@@ -22,7 +22,7 @@ from aca_service.monitors.points import from_bytes
 from aca_service.monitors.records import Entity, Maintenance, Monitor
 from aca_service.monitors.schedule import current_model, failed_fit
 from aca_service.monitors.states import WORST_FIRST, Freshness, entities_of
-from aca_service.prometheus.labels import safe_labels
+from aca_service.prometheus.labels import PAGE, safe_labels
 from aca_service.prometheus.schemas import seconds
 from aca_service.tables import Table
 
@@ -45,6 +45,7 @@ _MEANINGS = {
     "incident_open": "1 while an incident is open.",
     "incident_info": "1, with the open incident's id as a label.",
     "incident_start_timestamp_seconds": "When the open incident began.",
+    "incident_page_timestamp_seconds": "When a new fault joined the open incident.",
     "incident_peak_score": "The open incident's highest score.",
     "incident_share": "A leading variable's share of the open incident.",
     "score": "Outlyingness / threshold; above 1 is an anomaly.",
@@ -152,7 +153,7 @@ def scrape(status: Status, model: ServedModel | None) -> bytes:
         for state in WORST_FIRST:
             gauges.add(own | {"state": state}, entities=counts[state])
     for entity in status.entities:
-        labels = own | safe_labels(entity.labels, ("monitor", "variable", "incident"))
+        labels = own | safe_labels(entity.labels, ("monitor", "variable", "incident", PAGE))
         _add_state(gauges, labels, status, entity, time_aware=model is None)
         verdict = _stored_verdict(entity) if model is None else _model_verdict(entity, model)
         _add_verdict(gauges, labels, verdict, heard=freshness.is_heard(entity))
@@ -179,6 +180,9 @@ def _add_state(
             incident_start_timestamp_seconds=incident.start.timestamp(),
             incident_peak_score=incident.peak_score,
         )
+        for number, page in enumerate(incident.pages[1:], 2):
+            paged = labels | {PAGE: str(number)}
+            gauges.add(paged, incident_page_timestamp_seconds=page.timestamp())
         for each in incident.variables[:_INCIDENT_VARIABLES]:
             gauges.add(labels | {"variable": each.variable}, incident_share=each.share)
 

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from aca_engine import MIN_STREAM_ROWS, ACAError
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import entity_id
-from aca_service.analysis.streams.judging import begin_with_history
+from aca_service.analysis.streams.judging import begin_with_history, entity_notices
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.errors import InvalidRequestError
 from aca_service.jobs.attempt import Attempt, Store
@@ -38,6 +38,7 @@ def run_monitor_fit(attempt: Attempt) -> Store:
     history = source_of(definition, settings).history(attempt)
     check_variables([rows for _, rows, _ in history.entities], settings)
     changes = _begin_entities(attempt, name, definition, history)
+    history.notices += entity_notices([(c.entity.labels, c.entity.notices) for c in changes])
     store_model = None
     if not definition.by:
         # Rows that can't make a model, such as constant ones, may still make a stream.

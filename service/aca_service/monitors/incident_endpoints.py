@@ -59,6 +59,6 @@ def get_incident_report(api: Api, incident_id: str) -> HTMLResponse:
 @router.post("/{incident_id}/feedback")
 @allow(Role.ADMIN)
 def give_feedback(api: Api, incident_id: str, command: FeedbackCommand) -> IncidentView:
-    """Tell the monitor what the incident was. It acts on that from the next point."""
+    """Tell the monitor what the incident was, or withdraw that. It acts from the next point."""
     with api.db.write() as session:
         return incidents.give_feedback(session, api.settings, incident_id, command.verdict)

@@ -18,7 +18,7 @@ from aca_service.analysis.streams.schemas import (
     Series,
     Verdict,
 )
-from aca_service.analysis.streams.series import incident_series, span_around
+from aca_service.analysis.streams.series import basis_of, incident_series, span_around
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise
 from aca_service.errors import ConflictError, InvalidRequestError
@@ -47,15 +47,13 @@ def record(
     session: Session, entity: Entity, found: Sequence[StreamIncident]
 ) -> tuple[list[IncidentView], list[IncidentView]]:
     """Store what a locked entity's stream found, after its points. Gives all, and the news."""
-    ids = [incident_id(str(entity.generation), as_milliseconds(each.start)) for each in found]
-    # Another processor may round otherwise, and so replay the points to another state.
-    news = [] if entity.incident_id in ids else close_open(session, entity, "recovered")
-    stored = []
-    for own_id, each in zip(ids, found, strict=True):
-        incident = session.get(Incident, own_id) or Incident()
+    stored, news = [], []
+    for each in found:
+        own_id = incident_id(str(entity.generation), as_milliseconds(each.start))
+        incident = session.get(Incident, own_id) or Incident(pages=[], components=[])
         if incident.end is not None:
             continue
-        said = incident.explanation
+        said = incident.explanation, len(incident.pages)
         view = incident_view(
             each,
             entity.units,
@@ -65,12 +63,17 @@ def record(
             labels=entity.labels,
         )
         view.verdict = incident.verdict  # type: ignore[assignment]
-        if view.end:
-            incident.series = packed(_series_from_points(session, entity, view))
+        if basis := basis_of(each, entity.variables):
+            if view.verdict and not incident.components:
+                # It is of an older release, and this stream may only now have opened it.
+                order(entity, "feedback", as_milliseconds(each.start), view.verdict)
+            incident.components = basis
         session.add(fill(incident, view))
+        if view.end:
+            incident.series = packed(_series_from_points(session, entity, incident))
         entity.incident_id = None if view.end else own_id
         stored.append(view)
-        if view.end or view.explanation != said:
+        if view.end or (view.explanation, len(view.pages)) != said:
             news.append(view)
     return stored, news
 
@@ -81,14 +84,15 @@ def close_open(session: Session, entity: Entity, ending: Ending) -> list[Inciden
         return []
     incident = session.get_one(Incident, entity.incident_id)
     incident.end, incident.ending = as_datetime(entity.last_time + 1), ending
-    view = IncidentView.model_validate(incident)
-    incident.series, entity.incident_id = packed(_series_from_points(session, entity, view)), None
-    return [view]
+    incident.series = packed(_series_from_points(session, entity, incident))
+    entity.incident_id = None
+    return [IncidentView.model_validate(incident)]
 
 
 def give_feedback(
-    session: Session, settings: Settings, own_id: str, verdict: Verdict
+    session: Session, settings: Settings, own_id: str, verdict: Verdict | None
 ) -> IncidentView:
+    """None withdraws the last verdict."""
     incident = get_or_raise(session, Incident, own_id)
     if incident.backtest_id:
         raise ConflictError(
@@ -103,14 +107,15 @@ def give_feedback(
     incident.verdict = verdict
     if entity and not repeated and _is_of_stream(incident, entity):
         order(entity, "feedback", start, verdict)
-        if verdict != "real" and entity.incident_id == own_id:
+        if verdict and verdict != "real" and entity.incident_id == own_id:
             announce(session, settings, close_open(session, entity, verdict))
     return IncidentView.model_validate(incident)
 
 
-def _series_from_points(session: Session, entity: Entity, incident: IncidentView) -> Series:
-    points = read_points(session, entity, span_around(incident, entity.step or 0, entity.last_time))
-    return incident_series(incident, points, entity)
+def _series_from_points(session: Session, entity: Entity, incident: Incident) -> Series:
+    view = IncidentView.model_validate(incident)
+    points = read_points(session, entity, span_around(view, entity.step or 0, entity.last_time))
+    return incident_series(view, incident.components, points, entity)
 
 
 def _is_of_stream(incident: Incident, entity: Entity) -> bool:
@@ -125,8 +130,10 @@ def detail(session: Session, own_id: str) -> IncidentDetail:
     entity = session.get(Entity, view.entity_id)
     # While its points are kept, they also show what came after it closed.
     if entity and _is_of_stream(incident, entity):
-        drawn.append(_series_from_points(session, entity, view))
+        drawn.append(_series_from_points(session, entity, incident))
     series = max(drawn, key=lambda each: each.n_points)
+    # With none of its own, its points lie on the components that the entity had at the time.
+    series.components = drawn[0].components
     return IncidentDetail(**dict(neighbours_of(session, [view]).around(view)), series=series)
 
 

@@ -138,12 +138,13 @@ def _entity_notices(taken: Taken) -> list[Notice]:
 def _results(change: Change, rows: Table, top: int) -> list[Document]:
     entity, times = change.entity, p.times_of(rows)
     found: dict[int, Document] = {}
+    pages = change.pages
     for points, names in (
         (change.repeats, change.variables_read),
         (change.judged, entity.variables),
     ):
         if points is not None:
-            verdicts = _verdicts(entity, names, points, top)
+            verdicts = _verdicts(entity, names, points, pages, top)
             found.update(zip(points["time"].tolist(), verdicts, strict=True))
     texts = np.datetime_as_string(times.view("datetime64[ms]")).tolist()
     return [
@@ -156,6 +157,7 @@ def _unscored(status: int) -> Document:
     flags: Document = {
         "is_anomaly": False,
         "alerting": False,
+        "paged": False,
         "incident_id": None,
         "contributions": [],
     }
@@ -166,12 +168,12 @@ _REFUSED, _LEARNING = _unscored(p.REFUSED), _unscored(p.LEARNING)
 
 
 def _verdicts(
-    entity: Entity, variables: Sequence[str], points: p.Points, top: int
+    entity: Entity, variables: Sequence[str], points: p.Points, pages: set[int], top: int
 ) -> list[Document]:
     places = np.argsort(-points["share"], axis=1, kind="stable")[:, :top]
     cells = np.stack([points[part] for part in _CELLS.values()], axis=2)
     figures = cells[np.arange(len(points))[:, None], places].tolist()
-    heads = points[["status", "incident", "score", "depth"]].tolist()
+    heads = points[["time", "status", "incident", "score", "depth"]].tolist()
     return [
         _LEARNING
         if status == p.LEARNING
@@ -181,6 +183,7 @@ def _verdicts(
             "depth": depth,
             "is_anomaly": score > 1,
             "alerting": start != p.NO_INCIDENT,
+            "paged": time in pages,
             "incident_id": (
                 None if start == p.NO_INCIDENT else incident_id(str(entity.generation), start)
             ),
@@ -189,7 +192,7 @@ def _verdicts(
                 for j, cell in zip(chosen, row, strict=True)
             ],
         }
-        for (status, start, score, depth), chosen, row in zip(
+        for (time, status, start, score, depth), chosen, row in zip(
             heads, places.tolist(), figures, strict=True
         )
     ]

@@ -4,7 +4,7 @@ from typing import Any
 from sqlalchemy import JSON, BigInteger, Double, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from aca_service.db.base import Base, utc_now
+from aca_service.db.base import Base, WithNotices, utc_now
 from aca_service.monitors.schemas import Definition
 
 
@@ -51,7 +51,7 @@ class Maintenance(Base):
     reason: Mapped[str | None]
 
 
-class Entity(Base):
+class Entity(WithNotices, Base):
     """Its stream is its snapshot, followed by its later points and its orders.
 
     Times that are plain numbers are milliseconds since 1970.

@@ -131,6 +131,8 @@ class EntityView(BaseModel):
     incident_id: str | None = Field(description="Its open incident.")
     variables: list[str]
     rows_needed: int = Field(description="How many more it must learn from; 0 once it is judged.")
+    warnings: list[str] = Field(description="About the history that it last learned from.")
+    notices: Notices
 
 
 class PushOptions(ReadOptions):
@@ -156,6 +158,7 @@ class PointResult(BaseModel):
     depth: float | None
     is_anomaly: bool
     alerting: bool = Field(description="An incident was open at this point.")
+    paged: bool = Field(description="An incident opened here, or a new fault joined the open one.")
     incident_id: str | None
     contributions: list[PointVariable] = Field(description="Largest share first.")
 
@@ -171,9 +174,10 @@ class Pushed(BaseModel):
 
 
 class FeedbackCommand(Command):
-    verdict: Verdict = Field(
-        description="`real` keeps its rows out of training. `false_alarm` closes it, and makes "
-        "that pattern less likely to alert. `new_normal` closes it, and accepts the present level."
+    verdict: Verdict | None = Field(
+        description="`real` keeps its rows out of training. `false_alarm` closes it, and mutes its "
+        "like in size and length for five weeks. `new_normal` closes it and accepts the present "
+        "level, or makes a closed one a daily routine. Each replaces the last; null withdraws it."
     )
 
 

@@ -58,6 +58,8 @@ class Freshness:
             incident_id=entity.incident_id,
             variables=entity.variables,
             rows_needed=0 if entity.generation else lacking,
+            warnings=entity.warnings,
+            notices=entity.notices,
         )
 
 

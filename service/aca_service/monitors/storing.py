@@ -47,7 +47,7 @@ def store(
 
     found, news = [], []
     for change in changes:
-        if change.incidents or (change.entity.incident_id and change.n_new):
+        if change.incidents:
             stored, changed = incidents.record(session, change.entity, change.incidents)
             found += stored
             news += changed

@@ -18,7 +18,9 @@ from sqlalchemy.orm import Session
 
 from aca_engine import ACAError, StreamingACA
 from aca_service.analysis.streams import points as p
+from aca_service.analysis.streams.incidents import incident_id
 from aca_service.db.base import new_id
+from aca_service.incidents.records import Incident
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Snapshot
 
@@ -33,7 +35,7 @@ def locked_entities(session: Session, name: str) -> Sequence[Entity]:
     return session.scalars(select(Entity).filter_by(monitor=name).with_for_update()).all()
 
 
-def order(entity: Entity, call: Call, *arguments: int | str, **parameters: Any) -> None:
+def order(entity: Entity, call: Call, *arguments: int | str | None, **parameters: Any) -> None:
     """Have a locked entity's stream make this call before its next point. Numbers are times."""
     entity.revision = new_id("rev")
     if entity.generation:
@@ -73,7 +75,7 @@ class StreamCache:
             )
         for each in entity.orders[held.n_orders :]:
             _replay(session, entity, held.stream, each["after"])
-            _obey(held.stream, each)
+            _obey(session, entity, held.stream, each)
         held.n_orders = len(entity.orders)
         _replay(session, entity, held.stream, entity.last_time)
         return held
@@ -111,8 +113,23 @@ def _replay(session: Session, entity: Entity, stream: StreamingACA, until: int) 
         stream.update(points["values"], points["time"].astype("datetime64[ms]"))
 
 
-def _obey(stream: StreamingACA, given: dict[str, Any]) -> None:
+def _obey(session: Session, entity: Entity, stream: StreamingACA, given: dict[str, Any]) -> None:
     arguments = [np.datetime64(x, "ms") if isinstance(x, int) else x for x in given["arguments"]]
+    if given["call"] == "feedback":
+        arguments[0] = _start_in(stream, session, entity, given["arguments"][0])
     # Feedback may be about an incident that is older than the stream remembers.
     with suppress(ACAError):
         getattr(stream, given["call"])(*arguments, **given["parameters"])
+
+
+def _start_in(stream: StreamingACA, session: Session, entity: Entity, start: int) -> np.datetime64:
+    """When the stream opened a stored incident, which may be at another row: see `continuity`."""
+    stored = session.get(Incident, incident_id(str(entity.generation), start))
+    opened = np.datetime64(start, "ms")
+    end = p.as_milliseconds(stored.end) if stored and stored.end else p.FOREVER
+    overlapping = [
+        each.start
+        for each in stream.incidents_
+        if p.as_milliseconds(each.start) < end and (each.end is None or each.end > opened)
+    ]
+    return overlapping[-1] if stored and overlapping else opened

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import case, delete, func, literal, select
+from sqlalchemy import ColumnElement, case, delete, func, literal, select
 from sqlalchemy.orm import Session
 
 from aca_service.backend import Backend
 from aca_service.db.base import UtcDateTime, new_id
 from aca_service.db.connection import Database, database_now, upsert
 from aca_service.logs import log
-from aca_service.notifications.receivers import Event, Receiver, receivers_of
-from aca_service.notifications.records import CLOSED, OPENED, Notification
+from aca_service.notifications.receivers import Event, Receiver, page_times, receivers_of
+from aca_service.notifications.records import CLOSED, OPENED, PAGED, Notification
 from aca_service.settings import Settings
 
 # Longer than a request may take.
@@ -41,11 +41,13 @@ def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) 
     now, document = database_now(session), dict(incident)
     news: dict[str, Any] = {"latest": document}
     changes = dict(news)
-    if incident["end"] is not None:
+    # Whoever holds a claim finds the new event when they settle it.
+    is_due: ColumnElement[bool] = Notification.claim.is_(None)
+    if incident["end"] is None:
+        is_due &= Notification.last_page < len(page_times(incident))
+    else:
         news["closed_at"] = changes["closed_at"] = now
-        # Whoever holds a claim finds the closing when they settle it.
-        unclaimed = (Notification.claim.is_(None), literal(now, UtcDateTime))
-        changes["due_at"] = case(unclaimed, else_=Notification.due_at)
+    changes["due_at"] = case((is_due, literal(now, UtcDateTime)), else_=Notification.due_at)
     for receiver in receivers:
         session.execute(
             upsert(session, Notification)
@@ -75,9 +77,15 @@ def claim_due(db: Database, receiver: Receiver) -> Claim | None:
 
 
 def _next_event(row: Notification) -> Event:
+    if row.delivered and _owes_a_page(row):
+        return Event(PAGED, row.latest, row.last_page + 1)
     if row.closed_at is None:
         return Event(OPENED, row.latest)
     return Event(CLOSED, row.latest) if row.delivered else Event(OPENED, row.first)
+
+
+def _owes_a_page(row: Notification) -> bool:
+    return row.last_page < len(page_times(row.latest))
 
 
 def settle(db: Database, receiver: Receiver, claim: Claim, *, delivered: bool) -> None:
@@ -89,7 +97,9 @@ def settle(db: Database, receiver: Receiver, claim: Claim, *, delivered: bool) -
             if row is None or row.claim != claim.token:
                 continue
             row.claim, now = None, database_now(session)
-            if delivered:
+            if delivered and event.kind == PAGED:
+                row.last_page, row.failures = event.page, 0
+            elif delivered:
                 if event.kind == CLOSED and row.delivered != CLOSED:
                     row.closed_at = now
                 row.delivered, row.failures = event.kind, 0
@@ -101,7 +111,7 @@ def settle(db: Database, receiver: Receiver, claim: Claim, *, delivered: bool) -
 def _next_due(row: Notification, receiver: Receiver, now: datetime) -> datetime | None:
     if row.failures:
         return now + timedelta(seconds=min(2 ** (row.failures - 1), _LONGEST_PAUSE_SECONDS))
-    if row.closed_at and row.delivered != CLOSED:
+    if _owes_a_page(row) or (row.closed_at and row.delivered != CLOSED):
         return now
     if row.closed_at and now >= row.closed_at + _CLOSING_REPEATED_FOR:
         return None

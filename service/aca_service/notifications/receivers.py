@@ -9,23 +9,36 @@ from typing import Any, ClassVar
 
 import orjson
 
-from aca_service.notifications.records import CLOSED
-from aca_service.prometheus.labels import safe_labels
+from aca_service.notifications.records import CLOSED, PAGED
+from aca_service.prometheus.labels import PAGE, safe_labels
 from aca_service.settings import Settings
+from aca_service.words import NOT_RECOVERED, labels_text
 
 # Alertmanager resolves an alert at its end. This one outlasts a restart or an upgrade of ours.
 _ALERT_LASTS = timedelta(hours=1)
+
+
+def page_times(incident: Mapping[str, Any]) -> list[str]:
+    """A document that was queued in storage format 2 has no pages."""
+    return list(incident.get("pages") or [incident["start"]])
 
 
 @dataclass(frozen=True)
 class Event:
     kind: str
     incident: Mapping[str, Any]
+    page: int = 1
+
+    def description(self) -> str:
+        """A receiver shows any closing as "resolved", so it must be told when that is not so."""
+        sentence = str(self.incident["explanation"])
+        is_lost = self.incident.get("ending") == "no_data"
+        return f"{sentence}. {NOT_RECOVERED}" if is_lost else sentence
 
     def summary(self) -> str:
-        labels = ", ".join(f"{name}={value}" for name, value in self.incident["labels"].items())
+        labels = labels_text(self.incident["labels"])
         where = f" ({labels})" if labels else ""
-        return f"{self.incident['monitor']}{where}: {self.incident['explanation']}"
+        return f"{self.incident['monitor']}{where}: {self.description()}"
 
     def link(self, settings: Settings) -> str:
         return settings.link(f"/#/incidents/{self.incident['id']}")
@@ -49,10 +62,15 @@ class Alertmanager:
 
     def request(self, events: Sequence[Event], now: datetime) -> Request:
         tenant = self.settings.alertmanager_tenant
-        body = orjson.dumps([self._alert(event, now) for event in events])
-        return Request(body, {"X-Scope-OrgID": tenant} if tenant else {})
+        alerts = [
+            self._alert(event, page, datetime.fromisoformat(time), now)
+            for event in events
+            for page, time in enumerate(page_times(event.incident), 1)
+        ]
+        return Request(orjson.dumps(alerts), {"X-Scope-OrgID": tenant} if tenant else {})
 
-    def _alert(self, event: Event, now: datetime) -> dict[str, Any]:
+    def _alert(self, event: Event, page: int, start: datetime, now: datetime) -> dict[str, Any]:
+        """Only a new alert notifies again, so each page is one. They all end with the incident."""
         incident, link = event.incident, event.link(self.settings)
         # Labels are an alert's identity, so nothing that changes in an incident may be one.
         own = {
@@ -60,10 +78,12 @@ class Alertmanager:
             "monitor": incident["monitor"],
             "incident": incident["id"],
         }
+        if page > 1:
+            own[PAGE] = str(page)
         # Renamed as on the metrics.
-        entity = safe_labels(incident["labels"], taken=[*own, "variable"])
+        entity = safe_labels(incident["labels"], taken=[*own, "variable", PAGE])
         # Pushed points may be ahead of the clock, and an end in the future resolves nothing.
-        start = min(datetime.fromisoformat(incident["start"]), now)
+        start = min(start, now)
         end = now + _ALERT_LASTS
         if incident["end"] is not None:
             end = max(start, min(datetime.fromisoformat(incident["end"]), now))
@@ -71,9 +91,10 @@ class Alertmanager:
             "labels": {"severity": "warning"} | entity | own,
             "annotations": {
                 "summary": event.summary(),
-                "description": incident["explanation"],
+                "description": event.description(),
                 "peak_score": f"{incident['peak_score']:.1f}",
                 "link": link,
+                **({"ending": incident["ending"]} if incident.get("ending") else {}),
             },
             "startsAt": start,
             "endsAt": end,
@@ -94,16 +115,21 @@ class Webhook:
 
     def request(self, events: Sequence[Event], now: datetime) -> Request:
         (event,) = events
+        incident, is_closing = event.incident, event.kind == CLOSED
         body = orjson.dumps(
             {
                 "type": f"incident.{event.kind}",
-                "timestamp": event.incident["end" if event.kind == CLOSED else "start"],
+                "timestamp": incident["end"]
+                if is_closing
+                else page_times(incident)[event.page - 1],
                 "summary": event.summary(),
                 "link": event.link(self.settings),
-                "incident": event.incident,
+                "incident": incident,
             }
         )
-        event_id, second = f"{event.incident['id']}_{event.kind}", str(int(now.timestamp()))
+        event_id, second = f"{incident['id']}_{event.kind}", str(int(now.timestamp()))
+        if event.kind == PAGED:
+            event_id += f"_{event.page}"
         signed = f"{event_id}.{second}.".encode() + body
         digest = hmac.digest(self.settings.webhook_key(), signed, "sha256")
         # One signature only: receivers made from the manual compare the whole header.

@@ -6,13 +6,14 @@ from sqlalchemy.orm import Mapped, mapped_column
 from aca_service.db.base import Base
 
 OPENED = "opened"
+PAGED = "paged"
 CLOSED = "closed"
 
 
 class Notification(Base):
     """What one receiver is owed about one incident.
 
-    One row holds both events, so whoever has claimed it sends them in order. It has no foreign
+    One row holds all its events, so whoever has claimed it sends them in order. It has no foreign
     key, because an incident that is deleted with its monitor must still be resolved.
     """
 
@@ -26,7 +27,9 @@ class Notification(Base):
     closed_at: Mapped[datetime | None] = mapped_column(index=True)
     """When its closing was announced, and once that is delivered, when it first was."""
     delivered: Mapped[str | None]
-    """The last event that the receiver took."""
+    """Which of its opening and its closing the receiver took last."""
+    last_page: Mapped[int] = mapped_column(default=1)
+    """The number of the last page that the receiver took, if it took the opening, which is 1."""
     due_at: Mapped[datetime | None] = mapped_column(index=True)
     """When to send next. While it is claimed, when the claim lapses."""
     claim: Mapped[str | None]

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Collection, Mapping
 
+PAGE = "incident_page"
+"""The label that makes each of an incident's later pages an alert of its own."""
+
 
 def safe_labels(labels: Mapping[str, str], taken: Collection[str] = ()) -> dict[str, str]:
     """A name that is taken gets the prefix that Prometheus gives in the same case."""

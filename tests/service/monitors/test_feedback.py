@@ -25,6 +25,20 @@ def test_a_false_alarm_closes_and_its_repeat_is_quiet_only_on_that_host(api, nam
     assert later["n_concurrent"] == 0 and later["context"].startswith("It resembles the incident")
 
 
+@pytest.mark.parametrize("verdict", ["false_alarm", "new_normal"])
+def test_a_fault_that_goes_on_pages_anew_once_its_verdict_is_withdrawn(api, name, verdict):
+    fleet = Fleet("a", {"a": [(410, 1000)]})
+    monitor = Watched.create(api, name, fleet.csv(0, 400))
+    (incident,) = monitor.push(fleet.csv(400, 430))["incidents"]
+    monitor.feedback(incident, verdict)
+    assert monitor.push(fleet.csv(430, 435))["incidents"] == []
+    withdrawn = monitor.feedback(incident, None)
+    assert (withdrawn["verdict"], withdrawn["ending"]) == (None, verdict)
+    (again,) = monitor.push(fleet.csv(435, 445))["incidents"]
+    assert monitor.incidents() == [withdrawn, again] and again["state"] == "open"
+    api.expect(422, "POST", f"/v1/incidents/{again['id']}/feedback", json={})
+
+
 def test_a_new_normal_is_accepted_at_once(api, name):
     fleet = Fleet("ab", dict.fromkeys("ab", ((410, 1000),)))
     monitor = Watched.create(api, name, fleet.csv(0, 400))

@@ -17,7 +17,7 @@ from aca_service.analysis.streams.schemas import (
     Labels,
     Similar,
 )
-from aca_service.words import counted
+from aca_service.words import counted, labels_text
 
 EARLIER_COMPARED = 200
 _ALIKE = 0.8
@@ -64,6 +64,7 @@ def incident_view(incident: Incident, units: Mapping[str, str], **identity: obje
             "state": "open" if incident.end is None else "closed",
             "start": as_datetime(incident.start),
             "end": None if incident.end is None else as_datetime(incident.end),
+            "pages": [as_datetime(page) for page in incident.pages],
             "peak_time": as_datetime(incident.peak_time),
             "explanation": sentence,
             "variables": variables,
@@ -128,8 +129,7 @@ def _context(incident: IncidentView, similar: Sequence[Similar], n_concurrent: i
         sentences.append(f"{others} had an incident at the same time.")
     if similar:
         like = similar[0]
-        place = ", ".join(f"{name}={value}" for name, value in like.labels.items())
-        where = "" if like.labels == incident.labels else f" on {place}"
+        where = "" if like.labels == incident.labels else f" on {labels_text(like.labels)}"
         when = f"{like.start:%Y-%m-%d %H:%M} UTC"
         sentences.append(f"It resembles the incident of {when}{where}{_JUDGED_AS[like.verdict]}.")
     return " ".join(sentences) or None

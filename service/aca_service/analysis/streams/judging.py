@@ -10,15 +10,18 @@ from aca_engine import MIN_STREAM_ROWS, Incident, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import Points, Span
+from aca_service.analysis.streams.schemas import Labels
 from aca_service.errors import InvalidRequestError
-from aca_service.notices import Notice
+from aca_service.notices import Notice, notice
 from aca_service.tables import Table, fold, split_entities
 from aca_service.tables.entities import Entity
+from aca_service.words import counted, labels_text
 
 # How much of a history is kept as points, to be drawn before the first incidents.
 _SHOWN_ROWS = 300
 # A stream refuses more, and one such value must not stop a whole fleet.
 _LARGEST_VALUE = 1e100
+_MOST_NOTICES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,36 @@ def judge(
         result.lower,
         result.upper,
     )
-    for incident in result.incidents:
-        start = p.as_milliseconds(incident.start)
-        points["incident"][result.alerting & ~result.late & (times >= start)] = start
+    mark_incidents(points, result.incidents)
     return points, result.incidents
+
+
+def mark_incidents(points: Points, incidents: Sequence[Incident]) -> None:
+    """Give each point the start of the incident that was open at it."""
+    points["incident"] = p.NO_INCIDENT
+    for incident in incidents:
+        start = p.as_milliseconds(incident.start)
+        end = p.FOREVER if incident.end is None else p.as_milliseconds(incident.end)
+        during = (points["status"] == p.JUDGED) & (start <= points["time"]) & (points["time"] < end)
+        points["incident"][during] = start
+
+
+def notices_of(stream: StreamingACA) -> list[Notice]:
+    return [Notice(each.code, each.message, each.fields) for each in stream.notices_]
+
+
+def entity_notices(found: Sequence[tuple[Labels, Sequence[Notice]]]) -> list[Notice]:
+    """The warnings of several streams as one short list, each with its entity."""
+    notices = [
+        Notice(
+            each.code,
+            f"On {labels_text(labels)}: {each.message}" if labels else each.message,
+            each.fields | {"labels": labels},
+        )
+        for labels, own in found
+        for each in own
+    ]
+    if (rest := len(notices) - _MOST_NOTICES) > 0:
+        message = f"Not listed: {counted(rest, 'more warning')} about the history."
+        notices[_MOST_NOTICES:] = [notice("more_warnings", message, n_warnings=rest)]
+    return notices

@@ -35,7 +35,7 @@ class Past:
 
     entities: Sequence[Entity]
     histories: Sequence[Entity] = ()
-    """An entity that has none learns from its first rows."""
+    """An entity that has none learns from its first rows. One that has only this fell silent."""
     notices: Sequence[Notice] = ()
     ignored: Callable[[Labels], Sequence[p.Span]] = lambda _: ()
     """Gives an entity's spans of maintenance."""
@@ -113,7 +113,7 @@ class FirstPart:
         for (labels, rows), size in zip(entities, sizes, strict=True):
             if (learned := max(size, MIN_STREAM_ROWS)) < len(rows):
                 kept.append((labels, rows))
-                histories.append((labels, rows.take(slice(learned))))
+            histories.append((labels, rows.take(slice(learned))))
         if not kept:
             raise _refusal("covers every row, and leaves none to replay. Make it shorter.")
         short = len(entities) - len(kept)

@@ -12,7 +12,9 @@ from aca_service.analysis.streams.incidents import Neighbours, entity_id, incide
 from aca_service.analysis.streams.judging import (
     begin_with_first_rows,
     begin_with_history,
+    entity_notices,
     judge,
+    notices_of,
 )
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.past import Past
@@ -23,18 +25,21 @@ from aca_service.analysis.streams.schemas import (
     ReplayedEntity,
     ReplaySummary,
     Series,
+    Silence,
 )
 from aca_service.analysis.streams.series import (
     Components,
+    basis_of,
     components_of,
     incident_series,
     series_of,
     span_around,
 )
+from aca_service.analysis.streams.silences import silences_of
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
-from aca_service.tables.entities import Entity, with_rates
+from aca_service.tables.entities import with_rates
 from aca_service.words import counted, span_text
 
 Progress = Callable[[float], None]
@@ -59,12 +64,17 @@ def replay(
     backtest_id: str | None = None,
     progress: Progress | None = None,
 ) -> Replay:
-    entities = past.entities
+    if not (entities := past.entities):
+        raise InvalidRequestError("There is no row to replay in that time.", code="no_data")
+    start = min(int(p.times_of(rows)[0]) for _, rows in entities)
+    end = max(int(p.times_of(rows)[-1]) for _, rows in entities)
     scope, report = backtest_id or name or "", progress or (lambda _: None)
-    history_of = {entity_id(scope, labels): rows for labels, rows in past.histories}
+    histories = {entity_id(scope, labels): (labels, rows) for labels, rows in past.histories}
     found: list[tuple[IncidentView, Series]] = []
     replayed: list[ReplayedEntity] = []
     series: dict[str, Series] = {}
+    silences: list[Silence] = []
+    warned: list[tuple[Labels, Sequence[Notice]]] = []
     for done, (labels, rows) in enumerate(entities):
 
         def report_part(share: float, done: int = done) -> None:
@@ -72,9 +82,14 @@ def replay(
 
         report_part(0)
         own_id = entity_id(scope, labels)
-        if (history := history_of.get(own_id)) is not None:
+        _, history = histories.pop(own_id, (labels, None))
+        if history is not None:
             rows = rows.in_units(rows.units | history.units)
-        run = _run(parameters, p.with_values(rows), history, past.ignored(labels), report_part)
+        rated = with_rates(p.with_values(rows), history.variables if history else ())
+        run = _run(parameters, rated, rows.units, history, past.ignored(labels), report_part)
+        watched = p.only(p.joined(rated, history) if history else rated, run.variables)
+        silences += silences_of(labels, watched, start, end)
+        warned.append((labels, run.notices))
         found += run.documents(own_id, labels, name, backtest_id)
         replayed.append(run.entity(own_id, labels, len(rows)))
         replayed.sort(key=lambda each: -each.n_incidents)
@@ -82,11 +97,15 @@ def replay(
         series = {key: each for key, each in series.items() if key in kept}
         if own_id in kept:
             series[own_id] = series_of(run.points, run)
+    for labels, rows in histories.values():
+        silences += silences_of(labels, rows, start, end)
+    silences.sort(key=lambda each: (each.start, sorted(each.labels.items())))
 
     neighbours = Neighbours([view for view, _ in found])
     found.sort(key=lambda pair: (pair[0].start, sorted(pair[0].labels.items())))
     incidents = [IncidentDetail(**dict(neighbours.around(view)), series=s) for view, s in found]
-    return Replay(_summary(entities, replayed, parameters, past.notices), incidents, series)
+    notices = [*past.notices, *entity_notices(warned)]
+    return Replay(_summary(start, end, replayed, silences, parameters, notices), incidents, series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +115,7 @@ class _Run:
     points: p.Points
     stream: StreamingACA | None = None
     incidents: Sequence[Incident] = ()
+    notices: Sequence[Notice] = ()
 
     @property
     def components(self) -> Components:
@@ -120,7 +140,8 @@ class _Run:
                 labels=labels,
             )
             near = slice(*np.searchsorted(times, span_around(view, step, int(times[-1]))))
-            found.append((view, incident_series(view, self.points[near], self)))
+            basis = basis_of(incident, self.variables)
+            found.append((view, incident_series(view, basis, self.points[near], self)))
         return found
 
     def entity(self, own_id: str, labels: Labels, n_rows: int) -> ReplayedEntity:
@@ -138,11 +159,11 @@ class _Run:
 def _run(
     parameters: StreamParameters,
     rows: Table,
+    units: dict[str, str],
     history: Table | None,
     ignore: Sequence[p.Span],
     progress: Progress,
 ) -> _Run:
-    units, rows = rows.units, with_rates(rows, history.variables if history else ())
     begun = (
         None if history is None else begin_with_history(parameters, p.with_values(history), ignore)
     )
@@ -152,22 +173,27 @@ def _run(
     if begun is None:
         return _Run(rows.variables, units, p.unjudged(p.times_of(rows), rows.values, p.LEARNING))
     first = np.searchsorted(p.times_of(rows), begun.points["time"][-1], side="right")
-    points, incidents = judge(begun.stream, rows.take(slice(first, None)), progress)
-    return _Run(
-        begun.stream.variables_, units, p.in_order(begun.points, points), begun.stream, incidents
-    )
+    stream = begun.stream
+    notices = {each.message: each for each in notices_of(stream)}
+
+    def report(share: float) -> None:
+        # As it goes, since each refit replaces the stream's warnings.
+        notices.update({each.message: each for each in notices_of(stream)})
+        progress(share)
+
+    points, incidents = judge(stream, rows.take(slice(first, None)), report)
+    points = p.in_order(begun.points, points)
+    return _Run(stream.variables_, units, points, stream, incidents, list(notices.values()))
 
 
 def _summary(
-    entities: Sequence[Entity],
+    start: int,
+    end: int,
     replayed: list[ReplayedEntity],
+    silences: list[Silence],
     parameters: StreamParameters,
     notices: Sequence[Notice],
 ) -> ReplaySummary:
-    if not entities:
-        raise InvalidRequestError("There is no row to replay in that time.", code="no_data")
-    start = min(int(p.times_of(rows)[0]) for _, rows in entities)
-    end = max(int(p.times_of(rows)[-1]) for _, rows in entities)
     judged = [p.as_milliseconds(each.judged_from) for each in replayed if each.judged_from]
     n_incidents, length = sum(each.n_incidents for each in replayed), end - min(judged, default=end)
     notices = list(notices)
@@ -185,6 +211,7 @@ def _summary(
         n_incidents=n_incidents,
         alerts_per_week=n_incidents * _WEEK / length if length else None,
         entities=replayed,
+        silences=silences,
         warnings=messages(notices),
         notices=notices,
     )

@@ -1,16 +1,16 @@
 """Incidents and series as callers get them."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field, computed_field
+from pydantic import BaseModel, Field, computed_field, model_validator
 
 from aca_service.blame import shares_by_label
 from aca_service.documents import LabelShare, Notices, Share, View
 
 Labels = dict[str, str]
 Verdict = Literal["real", "false_alarm", "new_normal"]
-Ending = Literal["recovered", "new_normal", "false_alarm", "ignored", "unwatched"]
+Ending = Literal["recovered", "new_normal", "false_alarm", "ignored", "no_data", "unwatched"]
 Numbers = list[float | None]
 
 
@@ -30,7 +30,9 @@ class Series(BaseModel):
     times: list[datetime]
     score: Numbers = Field(description="Above 1 is abnormal.")
     alerting: list[bool]
-    projection: list[list[float] | None] = Field(description="On the abnormal components.")
+    projection: list[list[float] | None] = Field(
+        description="On the abnormal components: an incident's own, or else the entity's."
+    )
     components: list[list[Share]] = Field(description="The leading variables of each.")
     variables: list[VariableSeries]
 
@@ -42,6 +44,7 @@ class IncidentVariable(BaseModel):
     expected: float
     moved_at: datetime = Field(description="When it left its usual range.")
     broken_relation: bool = Field(description="`expected` is what the other variables imply.")
+    stuck: bool = Field(default=False, description="It has stopped changing.")
 
 
 class IncidentView(View):
@@ -54,15 +57,23 @@ class IncidentView(View):
     start: datetime
     end: datetime | None
     ending: Ending | None = Field(
-        description="Why it closed. `ignored`: maintenance began. `unwatched`: its entity was "
-        "forgotten, or given a new model."
+        description="Why it closed. `ignored`: maintenance began. `no_data`: its variable stayed "
+        "missing, which is no recovery. `unwatched`: its entity was forgotten, or given a new "
+        "model."
     )
+    pages: list[datetime] = Field(description="Its start, and each time that a new fault joined.")
     peak_time: datetime
     peak_score: float
     explanation: str
     first_mover: str = Field(description="The variable that left its usual range first.")
     variables: list[IncidentVariable] = Field(description="Largest share first; at most 20.")
     verdict: Verdict | None = Field(default=None, description="The last feedback.")
+
+    @model_validator(mode="after")
+    def _paged_at_its_start(self) -> Self:
+        """Storage format 2 held no pages."""
+        self.pages = self.pages or [self.start]
+        return self
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -110,6 +121,15 @@ class ReplayedEntity(BaseModel):
     n_incidents: int
 
 
+class Silence(BaseModel):
+    """A stretch of time in which some variables of an entity had no value, or all of them."""
+
+    labels: Labels
+    start: datetime = Field(description="When the first missing value was due.")
+    end: datetime | None = Field(description="When they came back. Null if they never did.")
+    variables: list[str]
+
+
 class ReplaySummary(BaseModel):
     start: datetime = Field(description="The first row's time.")
     end: datetime
@@ -119,5 +139,6 @@ class ReplaySummary(BaseModel):
         description="Of all entities together, over the time judged. Null if none was."
     )
     entities: list[ReplayedEntity] = Field(description="Most incidents first.")
+    silences: list[Silence] = Field(default=[], description="Oldest first.")
     warnings: list[str]
     notices: Notices

@@ -7,12 +7,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from aca_engine import StreamingACA
+from aca_engine import Incident, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.points import Points, Span
 from aca_service.analysis.streams.schemas import IncidentView, Numbers, Series, VariableSeries
 
 Components = list[list[dict[str, Any]]]
+"""The leading variables of each."""
+Basis = list[dict[str, Any]]
+"""An incident's own components, each as its weights by variable."""
 
 USUAL_POINTS = 1000
 LEAD_STEPS = 100
@@ -22,6 +25,7 @@ _TRAIL_STEPS = 25
 _INCIDENT_POINTS = 500
 _INCIDENT_VARIABLES = 8
 _COMPONENT_VARIABLES = 3
+_FARTHEST = 1e100  # A band may have no width, and JSON has no infinity.
 
 
 class Subject(Protocol):
@@ -36,13 +40,23 @@ class Subject(Protocol):
 
 
 def components_of(stream: StreamingACA) -> Components:
-    names = stream.variables_
+    return _leading(stream.components_, stream.variables_)
+
+
+def basis_of(incident: Incident, variables: Sequence[str]) -> Basis:
+    return [
+        {name: weight for name, weight in zip(variables, weights, strict=True) if weight}
+        for weights in incident.components.tolist()
+    ]
+
+
+def _leading(components: NDArray[np.float64], names: Sequence[str]) -> Components:
     return [
         [
             {"variable": names[j], "share": shares.item(j)}
             for j in np.argsort(-shares, kind="stable")[:_COMPONENT_VARIABLES]
         ]
-        for shares in np.square(stream.components_)
+        for shares in np.square(components)
     ]
 
 
@@ -52,8 +66,12 @@ def series_of(
     most: int = USUAL_POINTS,
     chosen: Sequence[str] | None = None,
     keep: Sequence[int] = (),
+    basis: Basis | None = None,
 ) -> Series:
-    """`keep` has the places of points that thinning must not drop."""
+    """`keep` has the places of points that thinning must not drop.
+
+    Without a `basis`, the points are where they lay on their stream's components.
+    """
     variables, components = about.variables, about.components
     shown = (
         points
@@ -61,6 +79,9 @@ def series_of(
         else points[np.union1d(_peaks(points, most), keep).astype(int)]
     )
     projections = shown["projection"][:, : max(len(components), 1)]
+    if basis:
+        weights = np.array([[each.get(name, 0.0) for name in variables] for each in basis])
+        projections, components = _in_half_bands(shown) @ weights.T, _leading(weights, variables)
     return Series(
         n_points=len(points),
         times=[p.as_datetime(time) for time in shown["time"].tolist()],
@@ -89,7 +110,7 @@ def span_around(incident: IncidentView, step: int, last_time: int) -> Span:
     return start - max(LEAD_STEPS * step, end - start), end + _TRAIL_STEPS * step + 1
 
 
-def incident_series(incident: IncidentView, points: Points, about: Subject) -> Series:
+def incident_series(incident: IncidentView, basis: Basis, points: Points, about: Subject) -> Series:
     """The variables to blame, and then others, which show what stayed as it was."""
     variables, blamed = about.variables, [each.variable for each in incident.variables]
     blamed.insert(_INCIDENT_VARIABLES - 1, incident.first_mover)
@@ -100,7 +121,15 @@ def incident_series(incident: IncidentView, points: Points, about: Subject) -> S
         for each in incident.variables[:_INCIDENT_VARIABLES]
         if during.any()
     ]
-    return series_of(points, about, _INCIDENT_POINTS, chosen, quoted)
+    return series_of(points, about, _INCIDENT_POINTS, chosen, quoted, basis)
+
+
+def _in_half_bands(points: Points) -> NDArray[np.float64]:
+    """The (n, d) departures. A gap has none, and a point that wasn't judged is NaN."""
+    with np.errstate(all="ignore"):
+        sizes = (points["values"] - points["expected"]) / (points["upper"] - points["expected"])
+    sizes = np.nan_to_num(sizes).clip(-_FARTHEST, _FARTHEST)
+    return np.where(np.isnan(points["score"])[:, None], np.nan, sizes)
 
 
 def _peaks(points: Points, most: int) -> list[int]:
