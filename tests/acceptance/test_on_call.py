@@ -63,6 +63,11 @@ def test_from_the_demo_to_an_incident_and_feedback(browser, deploy, tmp_path):
         expect(page.get_by_text("Became the new normal")).to_be_visible()
         judged = api.read(f"/v1/incidents/{incident['id']}")
         assert (judged["state"], judged["verdict"]) == ("closed", "new_normal")
+        press(page, "Withdraw")
+        expect(page.get_by_text("The verdict is withdrawn.")).to_be_visible()
+        assert api.read(f"/v1/incidents/{incident['id']}")["verdict"] is None
+        press(page, "New normal")
+        expect(page.get_by_role("button", name="New normal", pressed=True)).to_be_visible()
 
         page.get_by_role("link", name="All metrics of host=web-2").click()
         expect(page.locator("figure")).to_have_count(7)

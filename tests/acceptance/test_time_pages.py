@@ -18,6 +18,7 @@ from aca_service.report.replay_page import render_replay
 from aca_service.tables import ReadOptions, TableLimits, read_table
 from tests.support.browser import Visit, chromium
 from tests.support.incidents import hosts_table
+from tests.support.streams import CALM, Fleet
 
 HOSTILE = "</script><img src=x onerror=alert()>$&"
 
@@ -89,12 +90,30 @@ def test_a_replays_page_goes_from_a_marked_span_to_its_incident(open_saved, repl
     page.locator(".chart.score .span").last.click(force=True)
     expect(page.locator(".incident h1")).to_contain_text("disk is")
     expect(page.locator(".state-badge").first).to_have_text("Open")
+    expect(page.locator(".plane + .note")).to_contain_text(re.compile(r"Across is AC1, \d+% disk"))
     page.get_by_role("link", name="All incidents").click()
 
     chart = page.locator(".chart.score")
     chart.drag_to(chart, source_position={"x": 100, "y": 50}, target_position={"x": 200, "y": 50})
     page.get_by_role("button", name="Zoom out").click()
     expect(page.get_by_role("button", name="Zoom out")).to_be_hidden()
+    tab.assert_clean()
+
+
+def test_a_replays_page_tells_of_a_second_page_a_stuck_sensor_and_lost_data(open_saved):
+    rows = Fleet("a", {"a": [(410, 450)]}).frame(0, 600).drop(columns="host")
+    rows.loc[425:, "cpu"] = 40.5
+    rows.loc[450:, ["cpu", "latency"]] = None
+    table = table_of(rows.rename(columns={"cpu": HOSTILE}).to_csv(index=False))
+    parameters = StreamParameters(learning_rows=400, new_normal_hours=6.0, **CALM)
+    tab = open_saved(render_replay(replay(Past.of(table, []), parameters), "plant"))
+    page = tab.page
+
+    expect(page.locator("#summary")).to_contain_text(f"13:30 UTC: {HOSTILE}, latency.")
+    page.get_by_role("link", name="paged 2 times").click()
+    expect(page.locator(".state-badge").first).to_have_text("Data stopped: recovery unknown")
+    expect(page.locator(".incident-facts")).to_contain_text("a new fault joined")
+    expect(page.locator("figure", has_text=HOSTILE)).to_contain_text("stopped changing at 40.5")
     tab.assert_clean()
 
 

@@ -7,7 +7,7 @@ from aca_service.analysis.columns import Document
 from aca_service.analysis.streams.replay import Replay, replay_headline
 from aca_service.report.finding_html import warnings_html
 from aca_service.report.incident_page import light_page, slimmed
-from aca_service.words import span_text
+from aca_service.words import silence_lines, span_text
 
 # Each limit keeps the page to a few megabytes.
 _ENTITIES_DRAWN = 12
@@ -31,6 +31,8 @@ def render_replay(replay: Replay, title: str) -> str:
         for entity in summary["entities"][:_ENTITIES_DRAWN]
     ]
     headline, learned = replay_headline(summary)
+    silences = "<br>".join(map(escape, silence_lines(summary["silences"])))
+    silences = silences and f'<p class="warnings">{silences}</p>'
     items = "".join(
         f"<li>{span_text(each['start'], each['end'])}: {escape(each['explanation'])}</li>"
         for each in incidents
@@ -39,7 +41,7 @@ def render_replay(replay: Replay, title: str) -> str:
         "replay-main.js",
         title=f"Incidents in {title}",
         summary=f'<p class="note">Replay of {escape(title)}</p><h1>{escape(headline)}</h1>'
-        f'<p class="note">{escape(learned)}</p>{warnings_html(summary["warnings"])}'
+        f'<p class="note">{escape(learned)}</p>{silences}{warnings_html(summary["warnings"])}'
         f"<noscript><ol>{items}</ol></noscript>",
         document={
             "incidents": incidents,

@@ -2,17 +2,20 @@
 
 import { TimeScale } from "./chart.js";
 import { element } from "./dom.js";
-import { percent } from "./format.js";
+import { percent, short } from "./format.js";
 import { chartKey, departureText, metricFigure, scoreFigure } from "./series.js";
 import { clockText, durationText, instant } from "./times.js";
+
+const stateText = ({ value, expected, stuck }) =>
+  stuck ? `stopped changing at ${short(value, 4)}` : departureText(value, expected);
 
 export function evidenceCharts({ series, start, end }, leading, names) {
   const scale = new TimeScale(series.times);
   const spans = [{ start, end }];
-  const charts = leading.map(({ variable, share, value, expected, moved_at: moved, ...rest }) => {
+  const charts = leading.map(({ variable, share, moved_at: moved, ...rest }) => {
     const metric = series.variables.find((each) => each.variable === variable);
     const relation = rest.broken_relation ? " given the others" : "";
-    const note = `${departureText(value, expected)}${relation} · ${percent(share)} of the blame`;
+    const note = `${stateText(rest)}${relation} · ${percent(share)} of the blame`;
     return (
       metric && metricFigure(scale, metric, { spans, title: names.get(variable), note, moved })
     );
@@ -27,12 +30,12 @@ export function evidenceCharts({ series, start, end }, leading, names) {
 }
 
 export function blameTable(leading, names) {
-  const rows = leading.map(({ variable, share, value, expected }) =>
+  const rows = leading.map(({ variable, share, ...rest }) =>
     element(
       "tr",
       {},
       element("th", { scope: "row", title: variable }, names.get(variable)),
-      element("td", {}, departureText(value, expected)),
+      element("td", {}, stateText(rest)),
       element("td", {}, percent(share)),
     ),
   );
@@ -45,11 +48,13 @@ export function orderOfMoves({ variables, first_mover: first }, leading, names) 
     .filter((each) => each.moved_at && leading.includes(each))
     .sort((a, b) => instant(a.moved_at) - instant(b.moved_at) || isFirst(b) - isFirst(a));
   if (!moves.length || variables.length < 2) return null;
-  const rows = moves.map(({ variable, value, expected, moved_at: moved }, place) => {
+  const rows = moves.map(({ variable, value, expected, stuck, moved_at: moved }, place) => {
     const delay = instant(moved) - instant(moves[0].moved_at);
     const [side, arrow] = value > expected ? ["above", "▲"] : ["below", "▼"];
     const when = delay ? `${durationText(delay)} later` : place ? "with it" : clockText(moved);
-    const sign = element("span", { class: `key ${side}`, title: `${side} expected` }, arrow);
+    const sign = stuck
+      ? element("span", { class: "key", title: "stopped changing" }, "■")
+      : element("span", { class: `key ${side}`, title: `${side} expected` }, arrow);
     return element(
       "tr",
       {},

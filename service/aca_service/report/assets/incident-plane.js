@@ -17,7 +17,7 @@ export function incidentPlane({ series, start, end, variables }, names) {
   const isDuring = ({ time, score }) =>
     score > 1 && time >= instant(start) && time < instant(end ?? Infinity);
   const [during, around] = [rows.filter(isDuring), rows.filter((row) => !isDuring(row))];
-  if (!during.length) return null;
+  if (!during.length || variables[0].stuck) return null;
 
   function scaled(k, size) {
     const isScore = k >= rows[0].at.length;
@@ -76,7 +76,7 @@ export function incidentPlane({ series, start, end, variables }, names) {
       { class: "note" },
       "Red is the incident, with its way to the peak, and grey the rows around it. ",
       `Across is ${title(0)}; up is ${title(1)}.`,
-      isBeside && " These were found in the history, and follow other metrics than this incident.",
+      isBeside && " These follow other metrics than this incident.",
     ),
   ];
 }

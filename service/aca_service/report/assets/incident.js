@@ -25,6 +25,7 @@ const ENDINGS = {
   new_normal: "Became the new normal",
   false_alarm: "Closed as a false alarm",
   ignored: "Closed by maintenance",
+  no_data: "Data stopped: recovery unknown",
   unwatched: "No longer watched",
 };
 const VERDICTS = { real: "real", false_alarm: "a false alarm", new_normal: "the new normal" };
@@ -79,11 +80,13 @@ export function incidentList(incidents, { link, none = "No incidents." } = {}) {
   );
   const names = shortNames([...new Set(variables)], NAME_LENGTH);
   const rows = incidents.map((incident) => {
-    const { id, start, end, explanation, peak_score: peak, verdict, letter } = incident;
+    const { id, start, end, explanation, peak_score: peak, verdict, letter, pages } = incident;
     const details = [
       placeOf(incident),
       end && `for\u00a0${durationText(instant(end) - instant(start))}`,
       peak && `peak\u00a0${scoreText(peak)}`,
+      pages?.length > 1 && `paged ${pages.length} times`,
+      incident.ending === "no_data" && "its data stopped",
       verdict && `marked as ${VERDICTS[verdict]}`,
     ];
     const body = [
@@ -135,6 +138,7 @@ function stateBadge({ state, ending }) {
 function facts(incident, names, isLive) {
   const { start, end, peak_time: peak, first_mover: first, verdict } = incident;
   const until = end ?? incident.series?.times.at(-1);
+  const [again, ...later] = incident.pages.slice(1);
   const lasted = until && instant(until) - instant(start);
   const fact = (term, value, ...notes) =>
     element(
@@ -153,6 +157,12 @@ function facts(incident, names, isLive) {
     { class: "incident-facts" },
     fact("When", spanText(start, end), isLive && `began ${agoText(start)}`, localText(start)),
     lasted > 0 && fact(end ? "Lasted" : "So far", durationText(lasted)),
+    again &&
+      fact(
+        "Paged again",
+        [again, ...later].map(clockText).join(", "),
+        later.length ? "new faults joined" : "a new fault joined",
+      ),
     fact("Peak score", scoreText(incident.peak_score), peak && `at ${clockText(peak)}`),
     first && incident.variables.length > 1 && fact("Moved first", names.get(first) ?? first),
     mostBlamedLabels(incident).map(({ label, value, share }) =>

@@ -16,6 +16,7 @@ import { entityCount, incidentAddress } from "./states.js";
 // The server keeps the series of this many.
 const ENTITIES_DRAWN = 50;
 const INCIDENTS_AT_ONCE = 25;
+const SILENCES_LISTED = 10;
 
 export async function showBacktest(root, { id, query }) {
   const view = await backtestView(id, query.get("entity"));
@@ -88,7 +89,7 @@ async function backtestView(id, entityId) {
     "div",
     { class: "stack" },
     verdict(backtest),
-    warningList(backtest.warnings),
+    warningList([...silenceTexts(backtest.silences), ...backtest.warnings]),
     element(
       "section",
       { class: "panel stack close" },
@@ -106,7 +107,17 @@ async function backtestView(id, entityId) {
   );
 }
 
-function verdict({ n_incidents: count, alerts_per_week: weekly, entities, start, end }) {
+function silenceTexts(silences) {
+  const texts = silences.slice(0, SILENCES_LISTED).map(({ labels, start, end, variables }) => {
+    const where = labelsText(labels) && ` on ${labelsText(labels)}`;
+    return `No data${where} ${end ? "from " : ""}${spanText(start, end)}: ${variables.join(", ")}.`;
+  });
+  const rest = silences.length - texts.length;
+  return rest ? [...texts, `And ${counted(rest, "more silence")}.`] : texts;
+}
+
+function verdict({ incidents: all, alerts_per_week: weekly, entities, start, end }) {
+  const count = all.flatMap(({ pages }) => pages).length;
   const judged = entities.filter((entity) => entity.judged_from).length;
   const span = `${spanText(start, end)}${entities.length > 1 ? `, ${entityCount(entities.length)}` : ""}`;
   if (weekly === null) {
@@ -118,7 +129,7 @@ function verdict({ n_incidents: count, alerts_per_week: weekly, entities, start,
   }
   const times = count === 1 ? "once" : `${whole(count)} times`;
   const text = count
-    ? `It would have paged ${times}: about ${short(weekly, 2)} a week.`
+    ? `It would have paged ${times}: about ${short((weekly * count) / all.length, 2)} a week.`
     : "It would not have paged.";
   const unjudged =
     judged < entities.length &&

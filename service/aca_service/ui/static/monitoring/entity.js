@@ -3,6 +3,7 @@
 import { read } from "../api.js";
 import { address, choices, link, note, titleRow } from "../layout.js";
 import { redraw, redrawCharts } from "../live.js";
+import { warningList } from "../messages.js";
 import { element } from "../report/dom.js";
 import { counted, whole } from "../report/format.js";
 import { incidentList } from "../report/incident.js";
@@ -50,7 +51,12 @@ export function entityView({ name, path, chosen, href }) {
     ]);
     const title = element("h2", {}, labelsText(labels) || "Metrics", " ", stateMark(state));
     redraw(open, incidents.items.filter((each) => each.state === "open").map(incidentCard));
-    redraw(head, titleRow(title, choices("Time shown", windows)), condition(entity, series));
+    redraw(
+      head,
+      titleRow(title, choices("Time shown", windows)),
+      condition(entity, series),
+      warningList(entity.warnings),
+    );
     const most = Math.max(METRICS_AT_FIRST, charts.querySelectorAll(".metrics > *").length);
     redrawCharts(
       charts,

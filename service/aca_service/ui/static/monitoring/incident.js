@@ -26,9 +26,12 @@ const PAGE_SIZE = 50;
 // Each has its button's text, and what it does.
 const VERDICTS = {
   real: ["Real", "Its points stay out of what the monitor learns."],
-  false_alarm: ["False alarm", "This pattern becomes less likely to alert again."],
+  false_alarm: ["False alarm", "For five weeks, its like in size and length won’t alert."],
   new_normal: ["New normal", "The present level is accepted as normal."],
 };
+const ROUTINE = "What happened is expected each day at that time.";
+const effectOf = (verdict, state) =>
+  verdict === "new_normal" && state === "closed" ? ROUTINE : VERDICTS[verdict][1];
 
 export async function showIncident(root, { id }) {
   const trail = note();
@@ -64,26 +67,35 @@ export async function showIncident(root, { id }) {
 
   function feedback(incident) {
     if (incident.backtest_id) return note("From a backtest: nobody was paged.");
-    const buttons = Object.entries(VERDICTS).map(([verdict, [text, effect]]) =>
+    const buttons = Object.entries(VERDICTS).map(([verdict, [text]]) =>
       element(
         "button",
         {
-          title: effect,
+          title: effectOf(verdict, incident.state),
           "aria-pressed": String(incident.verdict === verdict),
           onclick: () => judge(incident, verdict),
         },
         text,
       ),
     );
-    return actions(element("span", { class: "quiet" }, "This is"), buttons);
+    const withdraw = () => tell(null, "The verdict is withdrawn.");
+    return actions(
+      element("span", { class: "quiet" }, "This is"),
+      buttons,
+      incident.verdict && element("button", { onclick: withdraw }, "Withdraw"),
+    );
   }
 
   async function judge({ state }, verdict) {
-    const [text, effect] = VERDICTS[verdict];
+    const [[text], effect] = [VERDICTS[verdict], effectOf(verdict, state)];
     const closes = state === "open" && verdict !== "real";
     const question = `Close this incident as ${verdict === "new_normal" ? "the" : "a"} ${text.toLowerCase()}?`;
     if (closes && !(await confirmed(question, `Its alert is resolved. ${effect}`, "Close it")))
       return;
+    await tell(verdict, effect);
+  }
+
+  async function tell(verdict, effect) {
     await attempt(status, "Saving…", async () => {
       await command(`v1/incidents/${id}/feedback`, { verdict });
       await refresh();
