@@ -40,6 +40,7 @@ from aca_client.watching import (
     Pushed,
     RelatedIncident,
     Series,
+    Silence,
     SimilarIncident,
     VariableSeries,
 )
@@ -82,6 +83,7 @@ __all__ = [
     "Series",
     "SetAside",
     "Share",
+    "Silence",
     "SimilarIncident",
     "TooLargeError",
     "UnreachableError",

@@ -26,9 +26,9 @@ class Body:
     query: Mapping[str, Any] = field(default_factory=dict)
 
 
-def command_body(fields: Mapping[str, Any]) -> Body:
-    """A JSON command. What is None is left to the service's default."""
-    return Body(_as_json(without_none(fields)), _JSON)
+def command_body(fields: Mapping[str, Any], **nullable: Any) -> Body:
+    """A JSON command. Of `fields`, what is None is left to the service's default."""
+    return Body(_as_json(without_none(fields) | nullable), _JSON)
 
 
 def table_body(data: Data, options: Mapping[str, Any]) -> Body:

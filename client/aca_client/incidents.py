@@ -38,10 +38,10 @@ class Incidents:
         """One incident with its series, and the incidents that resemble it."""
         return self._connection.get(IncidentDetail, path_of("incidents", incident))
 
-    def feedback(self, incident: Incident | str, verdict: str) -> Incident:
-        """Say what it was: real, false_alarm or new_normal. The last two close it."""
+    def feedback(self, incident: Incident | str, verdict: str | None) -> Incident:
+        """Say what it was: real, or false_alarm or new_normal, which close it. None withdraws."""
         path = f"{path_of('incidents', incident)}/feedback"
-        return self._connection.call(Incident, "POST", path, command_body({"verdict": verdict}))
+        return self._connection.call(Incident, "POST", path, command_body({}, verdict=verdict))
 
     def save_report(self, incident: Incident | str, path: FilePath) -> None:
         """Write the incident as one HTML page that works offline."""

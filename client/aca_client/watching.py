@@ -26,6 +26,8 @@ class Entity(Record):
     incident_id: str | None
     variables: list[str]
     rows_needed: int
+    warnings: list[str] = Field(default_factory=list)
+    notices: list[Notice] = Field(default_factory=list)
 
 
 class VariableSeries(Record):
@@ -71,10 +73,14 @@ class IncidentVariable(Share):
     expected: float
     moved_at: datetime
     broken_relation: bool
+    stuck: bool = False
 
 
 class Incident(Record):
-    """A stretch of time in which an entity was abnormal. `state` is open or closed."""
+    """A stretch of time in which an entity was abnormal. `state` is open or closed.
+
+    `pages` are its start, and each time that a new fault joined it.
+    """
 
     __shown__ = ("id", "monitor", "labels", "state", "start", "explanation")
 
@@ -87,6 +93,7 @@ class Incident(Record):
     start: datetime
     end: datetime | None
     ending: str | None
+    pages: list[datetime] = Field(default_factory=list)
     peak_time: datetime
     peak_score: float
     explanation: str
@@ -145,6 +152,7 @@ class Point(Record):
     depth: float | None
     is_anomaly: bool
     alerting: bool
+    paged: bool = False
     incident_id: str | None
     contributions: list[PointVariable]
 
@@ -185,6 +193,15 @@ class BacktestEntity(Record):
     n_incidents: int
 
 
+class Silence(Record):
+    """A stretch of time in which these variables had no value. `end` is None if none came again."""
+
+    labels: dict[str, str]
+    start: datetime
+    end: datetime | None
+    variables: list[str]
+
+
 class Backtest(Record):
     """What a definition would have raised. Its `id` is its job's."""
 
@@ -197,6 +214,7 @@ class Backtest(Record):
     n_incidents: int
     alerts_per_week: float | None
     entities: list[BacktestEntity]
+    silences: list[Silence] = Field(default_factory=list)
     warnings: list[str]
     notices: list[Notice]
     incidents: list[Incident]

@@ -84,6 +84,7 @@ def test_from_a_history_to_feedback(aca, hosts, tmp_path):
     assert "still open" in aca(f"incidents show {incident['id']} --report", tmp_path / "page.html")
     assert (tmp_path / "page.html").exists()
     assert "It is closed" in aca(f"incidents feedback {incident['id']} new_normal")
+    assert "no verdict now" in aca(f"incidents feedback {incident['id']} withdraw")
     assert "no monitor 'wbe'" in aca("incidents list --monitor wbe", code=4)
 
     window = json.loads(aca("monitors silence web --for 2h --label host=b --reason move --json"))

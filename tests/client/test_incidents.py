@@ -19,6 +19,7 @@ def test_from_pushed_points_to_feedback(client, hosts, name, tmp_path):
     assert client.monitors.entity(name, entity) == entity
     (incident,) = client.incidents.list(monitor=monitor, entity=entity, since=hosts.index[-1])
     assert (incident.id, incident.labels) == (entity.incident_id, {"host": "b"})
+    assert [each.time for each in pushed.results if each.paged] == incident.pages != []
     assert not list(client.incidents.list(monitor=name, until=hosts.index[0]))
     detail = client.incidents.get(incident)
     assert detail.series.to_frame()["values", "latency"].max() > 800
@@ -30,6 +31,7 @@ def test_from_pushed_points_to_feedback(client, hosts, name, tmp_path):
     client.incidents.save_report(incident, tmp_path / "incident.html")
     assert "latency" in (tmp_path / "incident.html").read_text()
     assert client.incidents.feedback(incident, "false_alarm").state == "closed"
+    assert client.incidents.feedback(incident, None).verdict is None
 
     window = client.monitors.add_maintenance(
         name, duration=timedelta(hours=2), labels={"host": "a"}

@@ -12,6 +12,7 @@ from aca_service.analysis.streams.past import FirstPart
 from aca_service.cli import failures, flags, main
 from aca_service.tables import Table
 from tests.support.incidents import hosts_table
+from tests.support.streams import VARIABLES, Fleet
 
 
 @pytest.fixture
@@ -55,6 +56,40 @@ def test_the_text_says_when_where_and_why(replay, table):
 
     assert text.index("2026-02-07 10:00 to") < text.index("Since 2026-02-08 23:00 UTC  host=b")
     assert "latency is " in text and "latency moved first" in text
+
+
+def test_later_pages_lost_data_and_silences_are_told(replay, tmp_path):
+    fleet = Fleet("abc", {"a": [(410, 450), (430, 450, "cpu")]})
+    rows = fleet.frame(0, 600).drop([*range(1000, 1096), *range(1400, 1800)])
+    rows.loc[450:599, ["latency", "cpu"]] = np.nan
+    options = ["--by", "host", "--history", "300", "--new-normal-hours", "6"]
+    options += ["--false-alerts-per-week", "0.001"]
+
+    found = replay(rows, *options, "--json")
+    text = replay(rows, *options, "--report", tmp_path / "page.html")
+
+    (incident,) = found["incidents"]
+    assert incident["pages"] == [fleet.time(410), fleet.time(430)]
+    assert [list(each.values()) for each in found["silences"]] == [
+        [{"host": "c"}, fleet.time(200), None, list(VARIABLES)],
+        [{"host": "b"}, fleet.time(400), fleet.time(496), list(VARIABLES)],
+        [{"host": "a"}, fleet.time(450), None, ["cpu", "latency"]],
+    ]
+    assert "Paged again, for a new fault: 2024-03-05 11:50 UTC" in text
+    assert "not known to have recovered" in text
+    silence = "No data on host=b from 2024-03-05 09:20 to 17:20 UTC: requests, cpu, latency."
+    assert silence in text and silence in (tmp_path / "page.html").read_text()
+
+
+def test_an_absurd_value_is_told_though_it_came_late_and_has_left_the_history(replay):
+    rows = Fleet().frame(0, 4000).drop(columns="host")
+    rows.loc[400, "cpu"] = 2.0**64
+    options = ["--history", "300", "--history-days", "3"]
+
+    (told,) = replay(rows, *options, "--json")["notices"]
+
+    assert (told["code"], told["fields"]["variable"]) == ("absurd_values", "cpu")
+    assert "Note: cpu was" in replay(rows, *options)
 
 
 @pytest.mark.parametrize(

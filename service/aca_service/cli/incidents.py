@@ -21,6 +21,7 @@ from aca_service.cli.listing import (
     verb,
 )
 from aca_service.cli.terminal import show
+from aca_service.words import NOT_RECOVERED
 
 if TYPE_CHECKING:
     from aca_client import Incident
@@ -95,6 +96,8 @@ def show_(incident_id: str, report: str | None, url: str | None, as_json: bool) 
                 {
                     "Start": time_text(incident.start),
                     "End": f"{time_text(incident.end)} ({ending})" if ending else "still open",
+                    "Note": NOT_RECOVERED if incident.ending == "no_data" else None,
+                    "Paged again": ", ".join(map(time_text, incident.pages[1:])) or None,
                     "Peak": f"score {incident.peak_score:.1f} at {time_text(incident.peak_time)}",
                     "Moved first": incident.first_mover,
                     "Feedback": incident.verdict,
@@ -113,7 +116,12 @@ def _show_variables(incident: "Incident") -> None:
     show_table(
         ["Share", "Value", "Expected", "Variable"],
         (
-            [f"{each.share:.0%}", f"{each.value:.4g}", f"{each.expected:.4g}", each.variable]
+            [
+                f"{each.share:.0%}",
+                f"{each.value:.4g}{' (stuck)' if each.stuck else ''}",
+                f"{each.expected:.4g}",
+                each.variable,
+            ]
             for each in incident.variables[:_MOST_VARIABLES]
         ),
     )
@@ -121,16 +129,21 @@ def _show_variables(incident: "Incident") -> None:
 
 @verb(incidents)
 @click.argument("incident_id")
-@click.argument("verdict", type=click.Choice(["real", "false_alarm", "new_normal"]))
+@click.argument("verdict", type=click.Choice(["real", "false_alarm", "new_normal", "withdraw"]))
 def feedback(incident_id: str, verdict: str, url: str | None, as_json: bool) -> None:
     """Say what an incident was.
 
-    real keeps its rows out of training. false_alarm closes it, and makes that pattern less likely
-    to alert. new_normal closes it, and accepts the present level.
+    real keeps its rows out of training. false_alarm closes it, and mutes its like in size and
+    length for five weeks. new_normal closes it and accepts the present level, or makes a closed one
+    a daily routine. Each replaces the last verdict, and withdraw takes that back.
     """
     with connected(url) as client:
-        incident = client.incidents.feedback(incident_id, verdict)
+        incident = client.incidents.feedback(
+            incident_id, None if verdict == "withdraw" else verdict
+        )
     if as_json:
         show_records(incident)
-    else:
+    elif incident.verdict:
         show(f"Marked {incident.id} as {verdict}. It is {incident.state}.")
+    else:
+        show(f"{incident.id} has no verdict now. It is {incident.state}.")

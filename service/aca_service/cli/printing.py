@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 from aca_service.cli.terminal import harmless, show
-from aca_service.words import counted, span_text
+from aca_service.words import NOT_RECOVERED, counted, labels_text, silence_lines, span_text
 
 Document = Mapping[str, Any]
 
@@ -14,6 +14,7 @@ _WIDEST_ID = 40
 _MOST_IDS = 5
 _MOST_VARIABLES = 3
 _SMALLEST_SHARE = 0.1
+_ENDINGS = {"new_normal": "It lasted, and became the new normal.", "no_data": NOT_RECOVERED}
 
 
 def show_findings(findings: Document) -> None:
@@ -69,7 +70,7 @@ def count_of_anomalies(n_anomalies: int, n_rows: int) -> str:
 def show_incidents(incidents: Sequence[Document]) -> None:
     for incident in incidents:
         when = span_text(incident["start"], incident["end"])
-        where = ", ".join(f"{name}={value}" for name, value in incident["labels"].items())
+        where = labels_text(incident["labels"])
         peak = f"peak score {_score(incident['peak_score'])}"
         parts = [when if incident["end"] else f"Since {when}", where, peak]
         show()
@@ -78,10 +79,19 @@ def show_incidents(incidents: Sequence[Document]) -> None:
         blame, first = _shares(incident["variables"]), incident["first_mover"]
         is_alone = [each["variable"] for each in _named(incident["variables"])] == [first]
         show(blame if is_alone else f"{blame}; {first} moved first", lead="  Blame: ")
-        if incident["ending"] == "new_normal":
-            show("It lasted, and became the new normal.", lead="  ")
+        if again := incident["pages"][1:]:
+            show(", ".join(map(span_text, again)), lead="  Paged again, for a new fault: ")
+        if ending := _ENDINGS.get(incident["ending"]):
+            show(ending, lead="  ")
         if incident["context"]:
             show(incident["context"], lead="  ")
+
+
+def show_silences(silences: Sequence[Document]) -> None:
+    if silences:
+        show()
+    for line in silence_lines(silences):
+        show(line)
 
 
 def _show_episodes(episodes: Sequence[Document], n_episodes: int) -> None:

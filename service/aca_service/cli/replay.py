@@ -61,6 +61,7 @@ def replay(
         show(title, bold=True)
         show(learned)
         printing.show_incidents(document["incidents"])
+        printing.show_silences(document["silences"])
     if report:
         show(f"Wrote the report to {report}.", err=True)
     if fail_on_incident and document["incidents"]:

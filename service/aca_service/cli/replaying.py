@@ -46,7 +46,9 @@ def replayed(
             notices.append(notice("repeated_times", message, n_rows=n_lost))
         progress.warn(messages(notices))
         past = replace(past, notices=[*map(_with_flags, table.concerns), *notices])
-        return replay(past, parameters, progress=lambda done: progress.update("Replaying", done))
+        found = replay(past, parameters, progress=lambda done: progress.update("Replaying", done))
+        progress.warn(found.summary.warnings[len(past.notices) :])
+        return found
 
 
 def _with_flags(told: Notice) -> Notice:

@@ -19,6 +19,7 @@ from aca_service.cli.monitors.shared import (
     upload,
     wait_for,
 )
+from aca_service.cli.printing import show_silences
 from aca_service.cli.terminal import ProgressLine, show
 from aca_service.words import counted
 
@@ -77,3 +78,4 @@ def backtest(
     )
     if result.incidents:
         show_incidents(result.incidents)
+    show_silences([each.model_dump(mode="json") for each in result.silences])

@@ -85,6 +85,7 @@ def show_(name: str, limit: int, url: str | None, as_json: bool) -> None:
     )
     show()
     show_table(["Id", "State", "Score", "Newest point", "Labels"], map(_entity_row, entities))
+    ProgressLine().warn(f"{each.id}: {text}" for each in entities for text in each.warnings)
 
 
 def _entity_row(entity: "Entity") -> list[str]:
