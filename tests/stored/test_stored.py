@@ -213,6 +213,23 @@ def test_an_open_incident_of_format_2_takes_feedback(deploy, edit, verdict):
     assert verdict != "new_normal" or incident["end"] < FLEET.time(470)
 
 
+def test_a_fault_pages_if_format_2_closed_an_incident_that_the_stream_holds_open(deploy):
+    def close(database):
+        database.executescript("""
+            UPDATE incidents SET "end" = '2024-03-05 13:20:00.000000', ending = 'recovered'
+                WHERE "end" IS NULL;
+            UPDATE entities SET incident_id = NULL;
+        """)
+
+    monitor = Watched(upgraded(HERE / "format-2", deploy, "embedded", close), "fleet")
+    pushes = [monitor.push(GOING_ON.csv(row, row + 5)) for row in (450, 455)]
+    assert [r["time"] for each in pushes for r in each["results"] if r["paged"]] == [
+        FLEET.time(450)
+    ]
+    (incident,) = monitor.incidents(state="open")
+    assert incident["pages"] == [FLEET.time(450)]
+
+
 def test_a_monitor_of_format_1_keeps_its_model_until_a_refit_makes_it_time_aware(
     deploy, mode, tmp_path, request
 ):

@@ -13,9 +13,11 @@ from sqlalchemy.orm import Session
 
 from aca_engine import Incident, IncidentVariable
 from aca_service.analysis.streams import points as p
+from aca_service.analysis.streams.incidents import incident_id
 from aca_service.analysis.streams.points import Points
 from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.incidents import records
+from aca_service.incidents.service import matching, views
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity
 
@@ -31,7 +33,9 @@ def continued(
     later = list(found)
     ongoing = later.pop(0) if later and later[0].start <= last else None
     if entity.incident_id is None:
-        return later if ongoing is None else [*_opened_now(ongoing, points), *later]
+        if ongoing and _was_closed(session, entity, ongoing):
+            return [*_opened_now(ongoing, points), *later]
+        return list(found)
     stored = IncidentView.model_validate(session.get_one(records.Incident, entity.incident_id))
     told = _as_found(stored)
     if ongoing is None:
@@ -47,8 +51,18 @@ def continued(
     return [replace(ongoing, start=told.start, pages=pages), *later]
 
 
+def _was_closed(session: Session, entity: Entity, incident: Incident) -> bool:
+    stored = views(session, matching(entity_id=entity.id, since=p.as_datetime(incident.start)))
+    return any(is_of_stream(each, entity) for each in stored)
+
+
+def is_of_stream(incident: IncidentView | records.Incident, entity: Entity) -> bool:
+    """Whether the entity's present stream raised it."""
+    return incident.id == incident_id(str(entity.generation), p.as_milliseconds(incident.start))
+
+
 def _opened_now(incident: Incident, points: Points) -> list[Incident]:
-    """One that only the stream holds open is news from its next abnormal point, if it has one."""
+    """One that is stored as closed is news again from its next abnormal point, if it has one."""
     times = points["time"].astype("datetime64[ms]")
     abnormal = times[(points["status"] == p.JUDGED) & (points["score"] > 1)]
     if not len(abnormal) or (incident.end is not None and abnormal[0] >= incident.end):

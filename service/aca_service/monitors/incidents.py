@@ -33,6 +33,7 @@ from aca_service.incidents.service import (
     views,
 )
 from aca_service.models.records import Model
+from aca_service.monitors.continuity import is_of_stream
 from aca_service.monitors.maintenance import spans_for, windows_of
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Monitor
@@ -105,7 +106,7 @@ def give_feedback(
     incident = get_or_raise(session, Incident, own_id, lock=True)
     start, repeated = as_milliseconds(incident.start), incident.verdict == verdict
     incident.verdict = verdict
-    if entity and not repeated and _is_of_stream(incident, entity):
+    if entity and not repeated and is_of_stream(incident, entity):
         order(entity, "feedback", start, verdict)
         if verdict and verdict != "real" and entity.incident_id == own_id:
             announce(session, settings, close_open(session, entity, verdict))
@@ -118,18 +119,13 @@ def _series_from_points(session: Session, entity: Entity, incident: Incident) ->
     return incident_series(view, incident.components, points, entity)
 
 
-def _is_of_stream(incident: Incident, entity: Entity) -> bool:
-    """Whether the entity's present stream raised it."""
-    return incident.id == incident_id(str(entity.generation), as_milliseconds(incident.start))
-
-
 def detail(session: Session, own_id: str) -> IncidentDetail:
     incident = get_or_raise(session, Incident, own_id)
     view = IncidentView.model_validate(incident)
     drawn = [unpacked(incident.series)] if incident.series else []
     entity = session.get(Entity, view.entity_id)
     # While its points are kept, they also show what came after it closed.
-    if entity and _is_of_stream(incident, entity):
+    if entity and is_of_stream(incident, entity):
         drawn.append(_series_from_points(session, entity, incident))
     series = max(drawn, key=lambda each: each.n_points)
     # With none of its own, its points lie on the components that the entity had at the time.

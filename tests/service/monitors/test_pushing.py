@@ -169,8 +169,8 @@ def test_pushes_may_be_long_tables_in_other_units(api, name):
     fleet = Fleet("ab")
     history = [f"{line} ms" for line in fleet.csv(0, 300).splitlines()]
     monitor = Watched.create(api, name, "\n".join(["time,host,requests,cpu,latency", *history[1:]]))
-    cells = {"requests": "500", "cpu": "40", "latency": "0.92 s"}
     for row in range(300, 308):
+        cells = {"requests": 500 + row % 3, "cpu": 40 + row % 2, "latency": f"0.9200{row} s"}
         lines = [f"{fleet.time(row)},b,{metric},{value}" for metric, value in cells.items()]
         pushed = monitor.push("\n".join(["time,host,metric,value", *lines]))
         assert [(r["labels"], r["status"]) for r in pushed["results"]] == [
