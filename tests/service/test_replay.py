@@ -89,7 +89,7 @@ def test_an_absurd_value_is_told_though_it_came_late_and_has_left_the_history(re
     (told,) = replay(rows, *options, "--json")["notices"]
 
     assert (told["code"], told["fields"]["variable"]) == ("absurd_values", "cpu")
-    assert "Note: cpu was" in replay(rows, *options)
+    assert "Note: 'cpu' was" in replay(rows, *options)
 
 
 @pytest.mark.parametrize(
@@ -207,3 +207,14 @@ def test_a_change_of_the_clock_asks_for_a_timezone(
     told = [each for each in found["notices"] if "--timezone" in each["message"]]
     assert [each["fields"]["offsets"] for each in told] == ([offsets] if offsets else [])
     assert ("--timezone" in replay(table, *arguments)) == bool(offsets)
+
+
+def test_gaps_are_not_said_to_be_filled_in(replay):
+    rows = Fleet("a", {}).frame(0, 500).drop(columns="host")
+    rows.loc[450:, "cpu"] = None
+
+    found = replay(rows, "--json")
+
+    assert [each["variables"] for each in found["silences"]] == [["cpu"]]
+    assert found["notices"] == []
+    assert "filled in" not in replay(rows)

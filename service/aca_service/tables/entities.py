@@ -134,12 +134,16 @@ def _rows(table: Table, rows: NDArray[np.intp]) -> Table:
 def for_watching(table: Table, learned: Sequence[str] = (), *, has_timezone: bool = True) -> Table:
     """With the rates of the rising columns that were set aside, and a word on a clock change.
 
-    A column that a history has `learned` as it is comes back so.
+    A column that a history has `learned` as it is comes back so. A stream fills in no gaps.
     """
     counters = [aside.name for aside in table.set_aside if aside.reason == "counter"]
     wanted = {name if name in learned else rate_name(name): name for name in counters}
     added = [name for name in wanted if name in table.spare]
-    notices = [each for each in table.notices if each.fields.get("reason") != "counter"]
+    notices = [
+        each
+        for each in table.notices
+        if each.code != "gaps_filled" and each.fields.get("reason") != "counter"
+    ]
     if rates := {name: wanted[name] for name in added if name != wanted[name]}:
         message = (
             f"Columns that only rise are judged by their rise per second: {quote_some([*rates])}. "

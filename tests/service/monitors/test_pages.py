@@ -115,9 +115,8 @@ def test_an_absurd_value_is_a_warning_of_the_fit_and_the_entity(api, name):
     history.loc[100, "cpu"] = later.loc[610, "latency"] = 2.0**64
     monitor = Watched.create(api, name, history.to_csv(index=False))
     (told,) = (x for x in monitor.read()["last_job"]["notices"] if x["code"] == "absurd_values")
-    assert told["message"].startswith("On host=a: cpu") and told["fields"]["labels"] == {
-        "host": "a"
-    }
+    assert told["message"].startswith("On host=a: 'cpu' was")
+    assert told["fields"]["labels"] == {"host": "a"}
     assert [codes(monitor.entities()[host]) for host in "ab"] == [["absurd_values"], []]
     monitor.push(later.to_csv(index=False))
     (warning,) = monitor.entities()["b"]["warnings"]

@@ -93,6 +93,15 @@ def test_odd_points_are_named_and_disturb_nothing(api, name):
     assert series["variables"][2]["values"][0] == 9000 > series["variables"][2]["values"][2]
 
 
+def test_gaps_are_not_said_to_be_filled_in(api, name):
+    rows = Fleet.ending_now(310).frame(0, 310)
+    rows.loc[[100, 305], "cpu"] = None
+    monitor = Watched.create(api, name, rows[:300].to_csv(index=False))
+
+    assert monitor.read()["last_job"]["notices"] == []
+    assert monitor.push(rows[300:].to_csv(index=False))["notices"] == []
+
+
 def test_silence_never_reads_as_healthy(api, name):
     fleet = Fleet.ending_now(302, "ab")
     monitor = Watched.create(api, name, fleet.csv(0, 300), stale_after="1h")

@@ -43,11 +43,15 @@ def timed_entities(table: Table, by: Sequence[str]) -> list[Entity]:
 
 
 def concerns_of(table: Table, by: Sequence[str]) -> list[Notice]:
-    """Less the notices about columns that are the times, or that `by` puts to use."""
+    """Less the notices about columns that are the times, or that `by` puts to use.
+
+    Nor does a stream fill in gaps.
+    """
     used = {fold(name) for name in (table.time_column or "", *by)}
     return [
         each
         for each in table.notices
+        if each.code != "gaps_filled"
         if each.code not in ("columns_set_aside", "entities_mixed")
         or not set(map(fold, each.fields["columns"])) <= used
     ]

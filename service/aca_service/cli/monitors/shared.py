@@ -62,7 +62,9 @@ def tidy(call: Callable[[str], object], key: str) -> None:
 def upload(client: "Client", file: str, reading: dict[str, Any]) -> str:
     dataset = client.datasets.upload(read_input(file), **reading)
     ProgressLine().warn(
-        naming_flags(each.message) for each in dataset.notices if each.code != "columns_set_aside"
+        naming_flags(each.message)
+        for each in dataset.notices
+        if each.code not in ("columns_set_aside", "gaps_filled")
     )
     return dataset.id
 

@@ -7,6 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
+from aca_service.analysis.streams.judging import concerns_of
 from aca_service.analysis.streams.past import Past
 from aca_service.analysis.streams.points import times_of
 from aca_service.analysis.streams.schemas import Labels
@@ -65,7 +66,8 @@ class Polled(Source):
         fetched.require_data()
         if not by:
             table = fetched.training_table(())
-            return History([({}, table, fetched.followed(()))], table.concerns, end=grid.end)
+            notices = concerns_of(table, by)
+            return History([({}, table, fetched.followed(()))], notices, end=grid.end)
         entities = [
             (self.labels_of(key), rows, fetched.followed(key))
             for key in fetched.keys
