@@ -117,6 +117,20 @@ def test_a_replays_page_tells_of_a_second_page_a_stuck_sensor_and_lost_data(open
     tab.assert_clean()
 
 
+@pytest.mark.parametrize(("level", "n_plots"), [(920.0, 1), (None, 0)])
+def test_a_stuck_variable_is_plotted_only_outside_its_band(open_saved, level, n_plots):
+    rows = Fleet("a", {}).frame(0, 480)[["time", "latency"]]
+    rows.loc[420:, "latency"] = level or rows["latency"].median()
+    parameters = StreamParameters(learning_rows=400, **CALM)
+    (incident,) = replay(Past.of(table_of(rows.to_csv(index=False)), []), parameters).incidents
+    tab = open_saved(render_incident(incident.model_dump(mode="json")))
+
+    assert incident.variables[0].stuck
+    expect(tab.page.locator("h1")).to_contain_text("has stopped changing")
+    expect(tab.page.locator("svg.plane")).to_have_count(n_plots)
+    tab.assert_clean()
+
+
 def test_a_report_leads_with_episodes_and_keeps_what_tells_names_apart(open_saved):
     header, rows = history_csv().split("\n", 1)
     time, *kinds = header.split(",")

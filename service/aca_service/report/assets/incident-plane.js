@@ -12,12 +12,24 @@ const PLANE = { width: 320, height: 220 };
 /** Null if the series has no projection. With one component, the score is the second axis. */
 export function incidentPlane({ series, start, end, variables }, names) {
   const rows = series.times
-    .map((time, k) => ({ time: instant(time), at: series.projection?.[k], score: series.score[k] }))
+    .map((time, k) => ({
+      k,
+      time: instant(time),
+      at: series.projection?.[k],
+      score: series.score[k],
+    }))
     .filter(({ at, score }) => at?.length && [...at, score].every(Number.isFinite));
   const isDuring = ({ time, score }) =>
     score > 1 && time >= instant(start) && time < instant(end ?? Infinity);
   const [during, around] = [rows.filter(isDuring), rows.filter((row) => !isDuring(row))];
-  if (!during.length || variables[0].stuck) return null;
+  const leftBand = ({ variable }) => {
+    const { values, lower, upper } = series.variables.find((v) => v.variable === variable) ?? {};
+    return during.some(({ k }) => {
+      const row = [lower?.[k], values?.[k], upper?.[k]];
+      return row.every(Number.isFinite) && (row[1] < row[0] || row[1] > row[2]);
+    });
+  };
+  if (!during.length || (variables[0].stuck && !variables.some(leftBand))) return null;
 
   function scaled(k, size) {
     const isScore = k >= rows[0].at.length;
