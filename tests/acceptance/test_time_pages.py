@@ -117,6 +117,18 @@ def test_a_replays_page_tells_of_a_second_page_a_stuck_sensor_and_lost_data(open
     tab.assert_clean()
 
 
+def test_a_small_fault_that_joins_large_ones_has_its_chart(open_saved):
+    rows = Fleet("a", {"a": [(410, 480), (410, 480, "cpu")]}).frame(0, 480).drop(columns="host")
+    rows.loc[465:, "requests"] += 150
+    parameters = StreamParameters(learning_rows=400, **CALM)
+    (incident,) = replay(Past.of(table_of(rows.to_csv(index=False)), []), parameters).incidents
+    tab = open_saved(render_incident(incident.model_dump(mode="json")))
+
+    assert incident.variables[2].variable == "requests" and incident.variables[2].share < 0.05
+    assert tab.page.locator("figure", has_text="requests").count() == 1
+    tab.assert_clean()
+
+
 @pytest.mark.parametrize(("level", "n_plots"), [(920.0, 1), (None, 0)])
 def test_a_stuck_variable_is_plotted_only_outside_its_band(open_saved, level, n_plots):
     rows = Fleet("a", {}).frame(0, 480)[["time", "latency"]]

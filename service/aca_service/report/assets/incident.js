@@ -34,8 +34,9 @@ const VERDICTS = { real: "real", false_alarm: "a false alarm", new_normal: "the 
 export function incidentView(incident, { link, actions, isLive = true } = {}) {
   const all = [...incident.variables, ...(incident.series?.variables ?? [])];
   const names = shortNames([...new Set(all.map(({ variable }) => variable))], NAME_LENGTH);
+  const isNamed = ({ variable }) => incident.explanation.includes(`; ${variable} `);
   const leading = incident.variables
-    .filter(({ share }, place) => place < FEWEST_CHARTS || share >= MINOR_BLAME)
+    .filter((each, place) => place < FEWEST_CHARTS || each.share >= MINOR_BLAME || isNamed(each))
     .slice(0, MOST_CHARTS);
   const first = incident.variables.find(({ variable }) => variable === incident.first_mover);
   if (first && !leading.includes(first)) leading.push(first);
