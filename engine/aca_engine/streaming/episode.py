@@ -22,6 +22,7 @@ _WORTH_TIMING = 0.02  # Of the first variable's share. The first to move may hav
 _PLOTTED_VARIABLES = 8
 _THINNING = 1.3  # The rows that are kept grow this much further apart, each time.
 _MOST_KEPT = 48
+_BACK = 0.2  # A variable that is under 1 and under this share of its peak is back, even above HOLD.
 _NEW_FAULT = 3.0  # Times the highest score that a variable has had in the episode.
 
 
@@ -75,7 +76,8 @@ class Episode:
     @property
     def holding(self) -> Flags:
         """(d,) Those, and any that nearly were at a page, if not back when last seen."""
-        return np.asarray((self.tally[PEAK] > 0) & (self.tally[LATEST] > HOLD))
+        peak = self.tally[PEAK]
+        return np.asarray((peak > 0) & (self.tally[LATEST] > (peak * _BACK).clip(HOLD, 1.0)))
 
     @property
     def unseen(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.changes import ChangeFilter, change_filter
-from aca_engine.streaming.clock import HOUR, as_time, to_datetime
+from aca_engine.streaming.clock import DAY, HOUR, as_time, to_datetime
 from aca_engine.streaming.episode import EXPECTED, VALUE, Episode
 from aca_engine.streaming.expected import Expectation
 from aca_engine.streaming.incidents import Ending, Incident
@@ -131,7 +131,8 @@ class Watch:
         self.record.lengthen_verdict(episode.start, time)
         self.episode = None
         self.echo_rows = round(_ECHO * self.model.calm / self.model.pace.step)
-        if episode.peak_score > _MILD:
+        recent = [each for each in self.record.incidents[-2:] if span_of(each)[1] > time - DAY]
+        if episode.peak_score > _MILD or len(recent) > 1:
             self.refit_at = min(self.refit_at, self.refit_from)
         if ending == "ignored":  # Or the views would remember it when the rows resume.
             self.record.forgotten.append((episode.start, time))

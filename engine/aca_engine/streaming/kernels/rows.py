@@ -78,18 +78,6 @@ def running_median(
 
 
 @kernel
-def held_within(signals: Floats, limits: Floats, factor: float) -> Floats:
-    """(m, d) signals, each held between 0 and its limit times a factor. A gap gives 0."""
-    result = np.empty(signals.shape)
-    for i in range(len(signals)):
-        for j in range(signals.shape[1]):
-            signal, limit = signals[i, j], factor * limits[i, j]
-            held = max(min(signal, limit), 0.0) + min(max(signal, limit), 0.0)
-            result[i, j] = held if limit == limit else 0.0
-    return result
-
-
-@kernel
 def less_recent_mean(values: Floats, weight: float, mean: Floats) -> Floats:
     """(m, d) values, each less the exponential average of those before it."""
     result = np.empty(values.shape)

@@ -21,11 +21,10 @@ _RECENT, _UNREST = 15 * MINUTE, 30 * MINUTE  # Half-lives.
 # A scale is twice this quantile of the sizes, plus a share of the variable's standard deviation.
 _TAIL, _OF_DEVIATION, _CHANGE_OF_DEVIATION = 0.99, 0.3, 0.1
 _LARGEST = 15.0  # Scales, so that a glitch soon leaves the averages.
-_RETURN = 4.0  # A change counts up to this many times the departure, so that a return is none.
 _SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
 # The threshold starts from the peaks that come at this many times the budget. It rises by a
 # share for each factor of e in that, and by more for few variables, whose mean has a longer tail.
-_BUDGETS, _RISE, _RISE_ALONE = 3.0, 0.15, 0.6
+_BUDGETS, _RISE, _RISE_ALONE = 3.0, 0.12, 1.3
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Breadth(View):
         scale = 2 * (np.fmax(tail, 2.5 * noise) + _OF_DEVIATION * deviation)
         memory = np.zeros(width + 1)
         sizes, changes = _sizes_and_changes(rows, scale, memory)
-        tail = quantile(sample(changes), _TAIL)
+        tail = quantile(np.abs(sample(changes)), _TAIL)
         of_changes = 2 * (np.fmax(tail, noise / scale) + _CHANGE_OF_DEVIATION * deviation / scale)
         breadth = _breadth(rows, sizes, changes, of_changes, memory)
         middle, rank = float(np.median(breadth)), calibration.rank(_BUDGETS, 3)
@@ -71,15 +70,12 @@ class Breadth(View):
 
 def _sizes_and_changes(rows: Rows, scale: Floats, memory: Floats) -> tuple[Floats, Floats]:
     sizes = rows.only_what_matters((rows.departures * rows.units / scale).clip(-_LARGEST, _LARGEST))
-    changes = less_recent_mean(sizes, rows.pace.weight(_RECENT, 2), memory[:-1])
-    return sizes, np.minimum(np.abs(changes), _RETURN * np.abs(sizes))
+    return sizes, less_recent_mean(sizes, rows.pace.weight(_RECENT, 2), memory[:-1])
 
 
 def _breadth(rows: Rows, sizes: Floats, changes: Floats, scale: Floats, memory: Floats) -> Floats:
     """High where the variables are both away from what was expected, and restless."""
     sudden = mean_log(changes, scale)
-    unrest = (
-        sudden
-        - less_recent_mean(sudden[:, None], rows.pace.weight(_UNREST, 2), memory[-1:])[:, 0] / 2
-    )
+    jump = less_recent_mean(sudden[:, None], rows.pace.weight(_UNREST, 2), memory[-1:])[:, 0]
+    unrest = sudden - jump / 2  # Half this row's, and half the recent average.
     return weighted_geometric_mean(unrest, mean_log(sizes, np.ones(len(scale))), _SUDDEN)

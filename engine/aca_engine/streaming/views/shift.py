@@ -20,8 +20,8 @@ _FEWEST_BINS = 5  # For rows further apart than a bin.
 _MEMORY = kernels.MEDIAN_HEAD + 2 * _BINS
 # The median's noise is at least this many spreads, and this share of a common burst.
 _LEAST_NOISE, _OF_BURST = 0.4, 0.02
-# The median is held to this multiple of the present departure, so that it ends with the fault.
-_LINGERING = 2.0
+# The present departure must be this share of the median, so that the score ends with the fault.
+_STILL_THERE = 0.3
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Shift(View):
 
     def scores(self, rows: Rows) -> Floats:
         medians, _ = running_medians(rows, self.memory)
-        held = kernels.held_within(medians, rows.departures, _LINGERING)
-        return kernels.outlyingness(held, self.scales)
+        goes_on = rows.departures * medians > _STILL_THERE * np.square(medians)
+        return np.asarray(kernels.outlyingness(medians, self.scales) * goes_on)
 
 
 def running_medians(rows: Rows, memory: Floats | None = None) -> tuple[Floats, Floats]:

@@ -14,7 +14,8 @@ from aca_engine.streaming.views.view import Rows, View
 
 _LEAST, _LEAST_STEPS = 40 * MINUTE, 8.5
 _MARGIN = 3.0  # Times its longest pause.
-_RESTLESS = 0.5  # The share of its values at which a variable must have changed.
+# A variable must have changed at this share of its values: of all, and of the last ones.
+_RESTLESS, _RECENT_ROWS = 0.5, 500
 _NEVER = 1e30
 _MOST_SCORE = 2.0  # Another hour of it is no worse.
 
@@ -39,8 +40,12 @@ class Stuck(View):
         longest = _MARGIN * calibration.peak(pauses, 2)
         longest = np.maximum(longest, max(_LEAST, _LEAST_STEPS * rows.pace.step))
         memory[2, memory[2] > longest] = -_NEVER  # A pause that was accepted may go on.
-        paused, known = (np.count_nonzero(x, axis=0) for x in (pauses, rows.values == rows.values))
-        return cls(np.where(paused < (1 - _RESTLESS) * known, longest, _NEVER), memory)
+        restless = np.ones(len(longest), bool)
+        for part in (slice(None), slice(-_RECENT_ROWS, None)):
+            values = rows.values[part]
+            paused, known = (np.count_nonzero(x, axis=0) for x in (pauses[part], values == values))
+            restless &= paused <= (1 - _RESTLESS) * known
+        return cls(np.where(restless, longest, _NEVER), memory)
 
     def scores(self, rows: Rows) -> Floats:
         ratios = _pauses(rows, self.memory) / self.longest
