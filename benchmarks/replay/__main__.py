@@ -1,9 +1,12 @@
-"""python -m benchmarks.replay DATA [--plot FILE]"""
+"""python -m benchmarks.replay DATA [--part PART ...]"""
 
 import argparse
 import time
 import timeit
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -12,75 +15,96 @@ from threadpoolctl import threadpool_limits
 from aca_engine import ACA, StreamingACA, warm_up
 from benchmarks.common import print_table
 from benchmarks.replay import detectors
-from benchmarks.replay.measures import (
-    FAMILIES,
-    Alerts,
-    Replayed,
-    Series,
-    average_precision,
-    cause_hit_rate,
-    judge_alerts,
-    load_series,
-)
+from benchmarks.replay.ablation import ABLATIONS
+from benchmarks.replay.kinds import KINDS, replay_kind
+from benchmarks.replay.measures import FAMILIES, Figures, Replayed, Series, judge, load_series
 
-_STREAM, _ROW_WISE, _RIVER = "StreamingACA", "Row-wise `tail`", "River's HalfSpaceTrees"
+_STREAM, _RIVER = "`StreamingACA`", "River's HalfSpaceTrees"
 _DETECTORS: dict[str, Callable[[Series], Replayed]] = {
     _STREAM: detectors.streaming,
-    _ROW_WISE: detectors.row_wise,
-    "Seasonal z-score": detectors.seasonal_z,
+    "The local-change baseline": detectors.local_change,
     _RIVER: detectors.half_space_trees,
 }
-_BUDGETS = (0.25, 0.5, 1.5, 2.0, 3.0, 6.0)
-_FIGURES = ["F1", "Recall", "False alerts a week", "Normal time alerting", "AP", "Cause"]
+_BUDGETS = (0.25, 4.0)
+_FORMATS = {
+    "F1": ".3f",
+    "Recall": ".2f",
+    "False pages a week": ".2f",
+    "Their ninth decile": ".1f",
+    "Normal time alerting": ".1%",
+    "AP": ".3f",
+    "Cause": ".3f",
+    "NAB": ".1f",
+}
 
 
-def figures(series: Sequence[Series], replays: Sequence[Replayed]) -> list[str]:
-    f1, recall, false, normal = judge_alerts(series, [each.alerting for each in replays])
-    cause = cause_hit_rate(series, replays)
-    ranking = [f"{average_precision(series, replays):.3f}", f"{cause:.3f}" if cause else ""]
-    return [f"{f1:.3f}", f"{recall:.2f}", f"{false:.2f}", f"{normal:.1%}", *ranking]
+def cells(figures: Figures) -> list[str]:
+    pairs = zip(figures, _FORMATS.values(), strict=True)
+    return ["" if np.isnan(value) else format(value, form) for value, form in pairs]
 
 
-def at_thresholds(name: str, series: list[Series], replays: list[Replayed]) -> list[list[Replayed]]:
-    """The replays at each of many thresholds, one for all series."""
-    scores = np.concatenate([each.score for each in replays])
-    result = []
-    for threshold in np.unique(np.quantile(scores, 1 - np.geomspace(1e-4, 0.15, 80))):
-        alerting = [each.score > threshold for each in replays]
-        if name == _ROW_WISE:
-            alerting = list(map(detectors.for_a_minute, series, alerting))
-        result.append([r._replace(alerting=a) for r, a in zip(replays, alerting, strict=True)])
-    return result
+def among(
+    series: Sequence[Series], replays: Sequence[Replayed], chosen: Callable[[Series], bool]
+) -> Figures:
+    places = [k for k, each in enumerate(series) if chosen(each)]
+    return judge([series[k] for k in places], [replays[k] for k in places])
 
 
-def quality(series: list[Series], replays: dict[str, list[Replayed]]) -> dict[str, list[Alerts]]:
-    """Print each detector's figures, and return its recall and false alerts at each setting."""
+def compare(data: Path) -> None:
+    series, replays, seconds = load_series(data), {}, {}
+    for name, detector in _DETECTORS.items():
+        start = time.process_time()
+        replays[name] = [detector(each) for each in series]
+        seconds[name] = time.process_time() - start
+    for title, chosen in (
+        ("The series set aside", lambda each: each.set_aside),
+        ("The series tuned on", lambda each: not each.set_aside),
+        ("All series", lambda each: True),
+    ):
+        rows = [[name, *cells(among(series, found, chosen))] for name, found in replays.items()]
+        print_table(title, ["Detector", *_FORMATS], rows)
+    rows = [
+        [family, *cells(among(series, replays[_STREAM], partial(_is_of, family)))]
+        for family in FAMILIES
+    ]
+    print_table("By family", ["Family", *_FORMATS], rows)
+    ours, theirs = seconds[_STREAM], seconds[_RIVER]
+    whole = ["The replay with its fits: ours, River's", f"{ours:.1f} s", f"{theirs:.1f} s"]
+    rows = [
+        [*whole, f"{ours / theirs:.2f}×"],
+        one_row(next(x for x in series if x.family == "omi")),
+    ]
+    print_table("Speed, on one thread", ["Measure", "Stream", "Beside", "Ratio"], rows)
 
-    def judged(each: list[Replayed]) -> Alerts:
-        return judge_alerts(series, [replay.alerting for replay in each])
 
-    stream = replays[_STREAM]
-    rows = [[name, *figures(series, replays[name])] for name in (_STREAM, _ROW_WISE)]
-    dialled = {b: [detectors.streaming(each, b) for each in series] for b in _BUDGETS} | {1: stream}
-    curves = {_STREAM: [judged(dialled[budget]) for budget in sorted(dialled)]}
-    for name in list(_DETECTORS)[1:]:
-        tried = at_thresholds(name, series, replays[name])
-        curves[name] = [judged(each) for each in tried]
-        best = tried[int(np.argmax([each.f1 for each in curves[name]]))]
-        rows.append([f"{name}, best threshold", *figures(series, best)])
-    print_table("Replay", ["Detector", *_FIGURES], rows)
+def _is_of(family: str, series: Series) -> bool:
+    return series.family == family
 
-    rows = [[f"{budget:g}", *figures(series, dialled[budget])] for budget in sorted(dialled)]
-    print_table("By budget", ["`false_alerts_per_week`", *_FIGURES], rows)
-    rows = []
-    for family in FAMILIES:
-        chosen = [k for k, each in enumerate(series) if each.family == family]
-        rows.append([family, *figures([series[k] for k in chosen], [stream[k] for k in chosen])])
-    print_table("By family", ["Family", *_FIGURES], rows)
-    brief = [each.alerting & ~each.lasting for each in stream if each.lasting is not None]
-    share = judge_alerts(series, brief).normal_time_alerting
-    print(f"Normal time alerting, less the incidents that became the new normal: {share:.1%}\n")
-    return curves
+
+def dial(data: Path) -> None:
+    series = load_series(data)
+    rows = [
+        [f"{budget:g}", *cells(judge(series, [detectors.streaming(x, budget) for x in series]))]
+        for budget in _BUDGETS
+    ]
+    print_table("By budget", ["`false_alerts_per_week`", *_FORMATS], rows)
+
+
+def ablate(data: Path) -> None:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        rows = list(pool.map(partial(without, data), ABLATIONS))
+    header = ["Without", "F1", "F1, set aside", "False pages a week", "Normal time alerting", "NAB"]
+    print_table("Ablation", [*header, "Kinds that go wrong"], rows)
+
+
+def without(data: Path, name: str) -> list[str]:
+    series = load_series(data)
+    with threadpool_limits(1), ABLATIONS[name]():
+        replays = [detectors.streaming(each) for each in series]
+        wrong = [kind.__name__.replace("_", " ") for kind in KINDS if replay_kind(kind, 0)[1]]
+    f1, _, false, _, alerting, _, _, nab = cells(judge(series, replays))
+    aside = cells(among(series, replays, lambda each: each.set_aside))[0]
+    return [name, f1, aside, false, alerting, nab, ", ".join(wrong)]
 
 
 def one_row(series: Series) -> list[str]:
@@ -102,41 +126,17 @@ def one_row(series: Series) -> list[str]:
     return [title, f"{ours:.0f} µs", f"{theirs:.0f} µs", f"{ours / theirs:.2f}×"]
 
 
-def plot(curves: dict[str, list[Alerts]], path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
-    axes = figure.subplots()
-    for name, curve in curves.items():
-        false, recall = np.array([(each.false_per_week, each.recall) for each in curve]).T
-        axes.plot(false, recall, "o-" if name == _STREAM else ".", label=name.replace("`", ""))
-    axes.set(xscale="log", xlim=(0.1, 20), ylim=(0, 1))
-    axes.set(xlabel="False alerts a week", ylabel="Share of incidents caught")
-    axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
-    axes.grid(alpha=0.3)
-    axes.legend(loc="upper left", fontsize="small")
-    figure.savefig(path, dpi=110)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Replay real servers through each detector.")
-    parser.add_argument("data", type=Path, help="a folder with servers/ and services/")
-    parser.add_argument("--plot", type=Path, help="where to draw recall against false alerts")
+    parts = {"compare": compare, "dial": dial, "ablate": ablate}
+    parser = argparse.ArgumentParser(description="Replay real metrics through each detector.")
+    parser.add_argument(
+        "data", type=Path, help="a folder with servers/, services/, cloud/ and nab/"
+    )
+    parser.add_argument("--part", choices=parts, nargs="+", default=list(parts))
     arguments = parser.parse_args()
-    series = load_series(arguments.data)
     warm_up()
-    replays, seconds = {}, {}
-    for name, detector in _DETECTORS.items():
-        start = time.perf_counter()
-        replays[name] = [detector(each) for each in series]
-        seconds[name] = time.perf_counter() - start
-    ours, theirs = seconds[_STREAM], seconds[_RIVER]
-    whole = ["The replay with its fits: ours, River's", f"{ours:.1f} s", f"{theirs:.1f} s"]
-    rows = [[*whole, f"{ours / theirs:.2f}×"], one_row(series[-1])]
-    print_table("Speed, on one thread", ["Measure", "Stream", "Beside", "Ratio"], rows)
-    curves = quality(series, replays)
-    if arguments.plot:
-        plot(curves, arguments.plot)
+    for name in arguments.part:
+        parts[name](arguments.data)
 
 
 if __name__ == "__main__":

@@ -1,80 +1,53 @@
 """The detectors under test. Each judges a row from earlier rows alone."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from river.anomaly import HalfSpaceTrees
-from scipy.ndimage import uniform_filter1d
 
-from aca_engine import PlainACA, StreamingACA
-from aca_engine.arrays import Flags, Floats
-from aca_engine.explanation.result import pooled_shares
-from benchmarks.replay.measures import Replayed, Series
+from aca_engine import StreamingACA
+from aca_engine.arrays import Floats
+from benchmarks.replay.measures import Replayed, Series, first_rows
 
 
 def streaming(series: Series, false_alerts_per_week: float = 1.0) -> Replayed:
     rows, times, split = series.rows, series.times, series.split
     stream = StreamingACA(false_alerts_per_week).fit(rows[:split], times[:split])
     result = stream.update(rows[split:], times[split:])
-    lasting = np.zeros(len(result.score), bool)
-    for incident in result.incidents:
-        if incident.end is not None and incident.ending == "new_normal":
-            lasting |= (incident.start <= result.times) & (result.times < incident.end)
-    return Replayed(result.score, result.alerting, result.summary, lasting)
+    return Replayed(result.score, result.alerting, result.paged, result.summary)
 
 
-def row_wise(series: Series) -> Replayed:
-    """`tail` depth on the last seven days, refitted daily, with no notion of time."""
-    days = [
-        PlainACA(depth="tail", standardize=True, n_regimes=1, n_jobs=1).fit(week).explain(day)
-        for week, day in _weeks_and_days(series)
-    ]
-    score, shares, weight = (
-        np.concatenate([getattr(day, name) for day in days])
-        for name in ("score", "contributions", "weight")
-    )
-    return Replayed(
-        score,
-        for_a_minute(series, score > 1),
-        lambda rows: pooled_shares(shares[rows], weight[rows]),
-    )
-
-
-def for_a_minute(series: Series, abnormal: Flags) -> Flags:
-    """As Prometheus' `for: 1m`, which one row outlasts only if it stands for longer."""
-    return abnormal & np.append(False, abnormal[:-1]) if series.minutes == 1 else abnormal
-
-
-def seasonal_z(series: Series) -> Replayed:
-    """The greatest z-score against the last seven days' median at that time of day, smoothed."""
+def local_change(series: Series) -> Replayed:
+    """The baseline: each metric less its median of the last 15 minutes, scaled daily."""
+    rows, per_day = series.rows, round(1440 / series.minutes)
+    window = max(round(15 / series.minutes), 5)
+    padded = np.vstack([np.repeat(rows[:1], window, axis=0), rows[:-1]])
+    changes = rows - np.median(sliding_window_view(padded, window, axis=0), axis=2)
     days = []
-    for week, day in _weeks_and_days(series):
-        by_day = week.reshape(7, series.per_day, -1)
-        window = 30 // series.minutes + 1
-        usual = uniform_filter1d(np.median(by_day, axis=0), window, axis=0, mode="wrap")
-        deviation = (by_day - usual).std(axis=(0, 1)) + 0.1 * week.std(axis=0) + 1e-3
-        days.append((day - usual[: len(day)]) / deviation)
-    squares = np.square(np.vstack(days))
-    score = np.sqrt(squares.max(axis=1))
-    return Replayed(score, score > 3, lambda rows: squares[rows].sum(axis=0))
+    for start in range(series.split, len(rows), per_day):
+        first = max(start - 14 * per_day, 0)
+        low, middle, high = np.quantile(changes[first:start], [0.005, 0.5, 0.995], axis=0)
+        offsets = changes[first : start + per_day] - middle
+        scales = np.where(offsets > 0, high - middle, middle - low)
+        scales += 0.02 * rows[first:start].std(axis=0) + 1e-9
+        sizes = np.linalg.norm(np.log1p(np.abs(offsets) / scales), axis=1)
+        usual, top = np.quantile(sizes[: start - first], [0.5, 0.995])
+        days.append((sizes[start - first :] - usual) / (1.7 * (top - usual) + 1e-9))
+    return _above(series, np.concatenate(days), 1.0)
 
 
 def half_space_trees(series: Series) -> Replayed:
-    """River's, with its defaults. It takes values from 0 to 1, as these are."""
-    trees = HalfSpaceTrees(seed=0)
-    for row in series.rows[: series.split].tolist():
+    """River's, with its defaults, on values that the history's range scales to 0 to 1."""
+    history, trees = series.rows[: series.split], HalfSpaceTrees(seed=0)
+    rows = ((series.rows - history.min(axis=0)) / (np.ptp(history, axis=0) + 1e-9)).clip(0, 1)
+    for row in rows[: series.split].tolist():
         trees.learn_one(dict(enumerate(row)))
     scores = []
-    for row in series.rows[series.split :].tolist():
+    for row in rows[series.split :].tolist():
         point = dict(enumerate(row))
         scores.append(trees.score_one(point))
         trees.learn_one(point)
-    score = np.array(scores)
-    return Replayed(score, score > 0.9)
+    return _above(series, np.array(scores), 0.99)
 
 
-def _weeks_and_days(series: Series) -> Iterator[tuple[Floats, Floats]]:
-    """Each day of labelled rows, after the seven days before it."""
-    for start in range(series.split, len(series.rows), series.per_day):
-        week = series.rows[start - 7 * series.per_day : start]
-        yield week, series.rows[start : start + series.per_day]
+def _above(series: Series, score: Floats, threshold: float) -> Replayed:
+    return Replayed(score, score > threshold, first_rows(series, score > threshold))

@@ -13,9 +13,9 @@ from aca_engine.streaming.clock import LONGEST_GAP, to_datetime
 from aca_engine.streaming.incidents import Incident, IncidentVariable, sentence
 from aca_engine.streaming.model import HOLD, Judged, Model
 
-# The rows of `Episode.tally`. VALUE and EXPECTED are from the row with the most TELLING blame.
+# The rows of `Episode.tally`. VALUE and EXPECTED are from the most TELLING row.
 BLAME, TELLING, VALUE, EXPECTED, BROKEN, STUCK, MOVED_AT, PEAK, LATEST, SEEN, JOINED_AT = range(11)
-_TALLY_SIZE = 11
+LAST_BLAME, _TALLY_SIZE = 11, 12
 
 _MOST_VARIABLES = 20
 _WORTH_TIMING = 0.02  # Of the first variable's share. The first to move may have moved much less.
@@ -33,7 +33,7 @@ class Episode:
     Attributes
     ----------
     lasted : The time that its rows cover, without silences.
-    tally : (11, d) What each variable has done. When it last had a value, its score was LATEST and
+    tally : (12, d) What each variable has done. When it last had a value, its score was LATEST and
         the episode had lasted SEEN. STUCK is 1, or 2 if it was also outside its band.
     kept_times, kept : (r,) and (2, r, d) A few of its rows: their values, and their departures in
         half bands.
@@ -76,8 +76,14 @@ class Episode:
     @property
     def holding(self) -> Flags:
         """(d,) Those, and any that nearly were at a page, if not back when last seen."""
-        peak = self.tally[PEAK]
-        return np.asarray((peak > 0) & (self.tally[LATEST] > (peak * _BACK).clip(HOLD, 1.0)))
+        own = self.tally[PEAK]
+        least = (_BACK * np.where(own > 1, own, self.peak_score)).clip(HOLD, 1.0)
+        return np.asarray((own > 0) & (self.tally[LATEST] > least))
+
+    @property
+    def moved(self) -> Flags:
+        """(d,) Those that hold it by their level or their noise, not just by standing still."""
+        return np.asarray(self.holding & (self.tally[STUCK] != 1))
 
     @property
     def unseen(self) -> float:
@@ -94,14 +100,16 @@ class Episode:
         present = ~np.isnan(judged.values[i])
         self.lasted = self.length_at(time)
         self.last_gap, self.last_time = time - self.last_time or self.last_gap, time
-        # A new fault is a new variable, or a jump far beyond all that one has shown so far.
-        new = scores > np.maximum(_NEW_FAULT * tally[PEAK], 1.0)
+        tally[LATEST, present], tally[SEEN, present] = scores[present], self.lasted
+        # A new fault is a new variable, or a jump far beyond all that one has shown so far. The
+        # end of the first is as sudden as a start, so breadth counts only while that goes on.
+        evidence = scores if self.holding.any() else judged.own_scores[i]
+        new = evidence > np.maximum(_NEW_FAULT * tally[PEAK], 1.0)
         if pages := time >= self.pages[-1] + calm and new.any():
             self.pages.append(time)
             tally[JOINED_AT, np.where(new, scores, 0.0).argmax()] = time
         noted = (scores > 1) | ((scores > HOLD) & (time < self.pages[-1] + calm))
         np.maximum(tally[PEAK], scores, out=tally[PEAK], where=noted)
-        tally[LATEST, present], tally[SEEN, present] = scores[present], self.lasted
         if self.holding.any():
             self.last_abnormal = time
         elif time >= self.last_abnormal + calm:
@@ -166,7 +174,12 @@ class Episode:
             values = judged.values[i]
             outside = (values < judged.lower[i]) | (values > judged.upper[i])
             np.maximum(tally[STUCK], 1.0 + outside, out=tally[STUCK], where=stuck)
-        telling = blame * (1 + judged.scores[i])
+        # A value that is like the one before it tells more than a stray burst.
+        sizes = np.sort([blame, tally[LAST_BLAME]], axis=0)
+        telling = judged.scores[i] * (
+            1 + np.sqrt(sizes[0] / (sizes[1] + 1e-300))
+        ) + 1e-9 * np.log1p(blame)
+        tally[LAST_BLAME] = blame
         if (better := present & (telling > tally[TELLING])).any():
             broken = judged.broken[i]
             expected = np.where(broken, judged.implied[i], judged.expected[i])

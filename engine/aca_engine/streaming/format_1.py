@@ -127,6 +127,7 @@ def _reopen(stream: Stream, opened: int, state: Arrays) -> None:
         episode.last_abnormal = times.item(i)
         episode.take(judged, i, model.calm)
     episode.tally[_TALLY], episode.pages = state["tally"][: len(_TALLY)], [opened]
+    episode.tally[tally.TELLING] = np.minimum(episode.tally[tally.TELLING], 2.0)  # Another unit.
     episode.tally[[tally.JOINED_AT, tally.STUCK]] = 0.0
     episode.peak_time = int(state["status"][_PEAK_TIME])
     episode.peak_score = float(state["status"][_PEAK_SCORE])

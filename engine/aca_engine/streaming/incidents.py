@@ -22,7 +22,7 @@ class IncidentVariable:
     Attributes
     ----------
     share : Its share of the blame.
-    value, expected : At the row where its blame was greatest.
+    value, expected : At its most telling row: the highest score, at a value that lasted.
     moved_at : When it left its usual range, which may be before the incident opened.
     broken_relation : Whether it was within its own band, and `expected` is what the others imply.
     stuck : Whether it has stopped changing.

@@ -8,10 +8,10 @@ from aca_engine.notices import Notice
 from aca_engine.streaming.bank import Bank
 from aca_engine.streaming.clock import WEEK, Clock, Pace, covered, to_datetime
 from aca_engine.streaming.expected import learn_expectation
-from aca_engine.streaming.history import MIN_STREAM_ROWS, History
+from aca_engine.streaming.history import MIN_STREAM_ROWS, History, within
 from aca_engine.streaming.kernels.rows import first_time_away
-from aca_engine.streaming.model import Model
-from aca_engine.streaming.record import Record
+from aca_engine.streaming.model import MILD, Model
+from aca_engine.streaming.record import Record, span_of
 from aca_engine.streaming.settings import Settings
 from aca_engine.streaming.spread import deviation_of
 from aca_engine.streaming.statistics import quantile, sample
@@ -74,8 +74,10 @@ def learn(
     )
     medians, _ = running_medians(rows)
     weeks = max(settings.false_alerts_per_week, 1) * covered(times).sum() / WEEK
+    clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
     calibration = (
         Calibration.of(times, settings.false_alerts_per_week)
+        .without_pages(within(times, clear) & ~normal, departures)
         .without_incidents(medians, _LASTING_A_WEEK * weeks)
         .without_incidents(departures, _BRIEF_A_WEEK * weeks)
     )
@@ -84,12 +86,14 @@ def learn(
 
     shift = views["shift"]
     assert isinstance(shift, Shift)
-    wide_band = np.maximum(band, shift.scales[1:] / _FAR_OUTSIDE)
+    # A shift that alerts lies outside the band, and one far outside it alerts.
+    bars = shift.scales[1:]
+    shown_band = np.maximum(np.minimum(band, bars), np.maximum(bars / _FAR_OUTSIDE, _BAND))
     away_since = np.full(len(names), np.inf)
     first_time_away(np.abs(medians) > shift.scales[1:].max(axis=0), departures, times, away_since)
     blame_unit = deviation_of(usual * units[some]) + _OF_DEVIATION * deviation_of(values[some])
     blame_unit += _OF_RANGE * np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
-    reference = np.nan_to_num(usual[:: 1 + len(usual) // _REFERENCE_ROWS] / wide_band[1])
+    reference = np.nan_to_num(usual[:: 1 + len(usual) // _REFERENCE_ROWS] / shown_band[1])
     return Model(
         clock=clock,
         pace=pace,
@@ -99,7 +103,7 @@ def learn(
         bank=bank,
         views=views,
         band=band,
-        wide_band=wide_band,
+        shown_band=shown_band,
         floor=np.where(np.fmin.reduce(history.values) >= 0, 0.0, -1e299),
         blame_unit=np.maximum(blame_unit, expectation.unit),
         reference=reference.clip(-1, 1).astype(np.float32),

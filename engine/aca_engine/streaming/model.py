@@ -18,6 +18,8 @@ from aca_engine.streaming.views.view import Rows, View
 
 HOLD = 0.6
 """The score down to which a variable keeps an incident open."""
+MILD = 1.5
+"""A score up to this may well be chance."""
 
 _CALM, _CALM_STEPS = 30 * MINUTE, 3
 _NOTHING = 0.05  # Spreads. An expected value under this is 0.
@@ -33,7 +35,7 @@ class Judged:
 
     Attributes
     ----------
-    scores : (m, d) Each variable's greatest in any view.
+    scores, own_scores : (m, d) Each variable's greatest in any view, and in any but breadth.
     broken, implied : (m, d) Where a relation is broken, and what the other variables imply.
     away_since : (m, d) When each variable left its usual range, or infinity.
     """
@@ -47,6 +49,7 @@ class Judged:
     depth: Floats
     projection: Floats
     scores: Floats
+    own_scores: Floats
     blame: Floats
     broken: Flags
     implied: Floats
@@ -67,8 +70,8 @@ class Model:
     Attributes
     ----------
     band : (2, d) How many spreads below and above normal values reach.
-    wide_band : (2, d) The band that is shown. It is wider where a variable alone must go much
-        further to alert, except while many move together.
+    shown_band : (2, d) The same, made to agree with the threshold for shifts. It is shown unless
+        many variables move together.
     floor : (d,) 0 for a variable that has never been negative.
     reference : (r, d) Normal departures in half bands, to set an incident's against.
     away_since : (d,) As in `Judged`, at the last row.
@@ -82,14 +85,14 @@ class Model:
     bank: Bank
     views: dict[str, View]
     band: Floats
-    wide_band: Floats
+    shown_band: Floats
     floor: Floats
     blame_unit: Floats
     reference: NDArray[np.float32]
     away_since: Floats
 
     ARRAYS: ClassVar = {
-        **dict.fromkeys(["band", "wide_band"], Declared((2, "d"))),
+        **dict.fromkeys(["band", "shown_band"], Declared((2, "d"))),
         **dict.fromkeys(["floor", "blame_unit", "away_since"], Declared(("d",))),
         "reference": Declared(("r", "d"), "<f4", 1.0),
     }
@@ -135,17 +138,18 @@ class Model:
             name: np.zeros(values.shape) if alone and view.memories else view.scores(rows)
             for name, view in self.views.items()
         }
-        # An incident must have something to show, so breadth needs a variable outside its band.
-        breadth = np.minimum(seen["breadth"].max(axis=1), 1.0)
-        seen["breadth"] *= rows.outside()
+        broad = seen.pop("breadth")
+        rank = np.minimum(broad.max(axis=1), 1.0)
+        broad *= rows.outside()  # An incident must have something to show.
         # A stuck value is a fault on either side of the expected one.
-        scores = np.maximum(np.max(list(seen.values()), axis=0) * matters, seen["stuck"])
+        own_scores = np.maximum(np.max(list(seen.values()), axis=0) * matters, seen["stuck"])
+        scores = np.maximum(own_scores, broad)
         # Under their thresholds the other views are mostly noise, so breadth ranks the rows.
         score = scores.max(axis=1)
-        score = np.maximum(score * np.square(np.square(np.minimum(score, 1))), breadth)
+        score = np.maximum(score * np.square(np.square(np.minimum(score, 1))), rank)
 
         expected = np.maximum(expected * (np.abs(expected) > _NOTHING * spreads), self.floor)
-        half = np.where(seen["breadth"] > 1, self.band[:, None], self.wide_band[:, None]) * spreads
+        half = np.where(broad > 1, self.band[:, None], self.shown_band[:, None]) * spreads
         half = np.maximum(half, changes.min_change * np.abs(expected))
         lower, upper = np.maximum(expected - half[0], self.floor), expected + half[1]
         outside = matters & ((values < lower) | (values > upper))
@@ -165,6 +169,7 @@ class Model:
             depth=bank.depth(departures, along),
             projection=along[:, width:],
             scores=scores,
+            own_scores=own_scores,
             blame=blame,
             broken=broken,
             implied=(values - unexplained * spreads).clip(lower, upper),

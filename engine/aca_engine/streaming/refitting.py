@@ -14,7 +14,7 @@ from aca_engine.streaming.watch import Watch
 # A refit is due when the history has grown by this share, or else after this long.
 _GROWTH, _LONGEST_WAIT, _LONGEST_WAIT_STEPS = 0.25, 3.5 * DAY, 28
 _JITTER = 0.3
-_AFTER_INCIDENT = 12 * HOUR
+_AFTER_INCIDENT, _AFTER_INCIDENT_STEPS = 12 * HOUR, 7  # The least time between refits.
 _MOST_FORMERS = 2
 
 
@@ -57,5 +57,13 @@ def refit(watch: Watch, history: History, now: int) -> History:
     # Streams that were fitted together must not all refit at one row.
     checksum = zlib.crc32(np.nan_to_num(history.values[-1]).tobytes())
     watch.refit_at = now + int(wait * (1 + _JITTER * (checksum / 2**31 - 1)))
-    watch.refit_from = now + int(min(wait / 4, max(_AFTER_INCIDENT, 7 * step))) + 1
+    watch.refit_from = (
+        now
+        + int(
+            min(
+                wait, max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
+            )
+        )
+        + 1
+    )
     return history

@@ -55,11 +55,12 @@ class Calibration:
         # The common peaks, carried on as a power law, which errs high.
         high, low = (max(float(_at_rank(peaks, rank * each)), 0.5) for each in (1, 3))
         limit = high * (rank * _HISTORIES) ** min(np.log(high / low) / np.log(3), 2.0)
-        far = np.convolve((sizes > limit) & self.counted, np.ones(3))[1:-1] > 0
-        count = np.count_nonzero(np.diff(far * 1, prepend=0) > 0)
-        if count > max(most, 2) or far.mean() > 1 / 3:
-            return self
-        return replace(self, counted=self.counted & ~far)
+        return self._without(sizes > limit, most)
+
+    def without_pages(self, paged: Flags, departures: Floats) -> Self:
+        """Leave out (n,) rows of past incidents, if within the budget and all else is tame."""
+        rest = self._without(np.logical_or.reduceat(paged, self.starts), self.alerts)
+        return self if not paged.any() or rest._wild(departures).any() else rest
 
     def rank(self, budgets: float, least: float) -> float:
         """How many peaks `budgets` times the budget allows, within what the history can show."""
@@ -76,7 +77,7 @@ class Calibration:
         Where many variables are wild, one of them does something new every day, and it means
         little. The tame ones among them are trusted more.
         """
-        wild = self.peak(np.abs(departures), self._routine) > _WILD * self._normal_peak(1.0)
+        wild = self._wild(departures)
         margin = float(np.clip(1 + np.count_nonzero(wild) - _FEW_WILD, 1, _WIDEST_MARGIN))
         return np.where(wild, margin, margin**0.5)
 
@@ -101,6 +102,16 @@ class Calibration:
     def _routine(self) -> float:
         """What has happened this often is routine: twice, or at half the budget's rate."""
         return self.rank(0.5, 2)
+
+    def _wild(self, departures: Floats) -> Flags:
+        return self.peak(np.abs(departures), self._routine) > _WILD * self._normal_peak(1.0)
+
+    def _without(self, stretches: Flags, most: float) -> Self:
+        near = np.convolve(stretches & self.counted, np.ones(3))[1:-1] > 0
+        count, counted = np.count_nonzero(np.diff(near * 1, prepend=0) > 0), self.counted & ~near
+        if count > max(most, 2) or counted.mean() < 0.6:
+            return self
+        return replace(self, counted=counted)
 
     def _normal_peak(self, rank: float) -> float:
         """What `rank` rows of standard normal noise would pass."""

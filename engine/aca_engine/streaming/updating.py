@@ -24,6 +24,11 @@ class Stream:
     watch: Watch
     history: History
 
+    def refitted(self, now: int) -> "Stream":
+        """With a model for the rows from `now` on."""
+        self.history = refit(self.watch, self.history, now)
+        return self
+
     def advance(
         self, values: Floats, times: Integers, report: Callable[[float], None] | None
     ) -> StreamResult:
@@ -43,7 +48,7 @@ class Stream:
             if counts[done]:
                 watch.review(time := times.item(done))
                 if watch.needs_refit(time):
-                    self.history = refit(watch, self.history, time)
+                    self.refitted(time)
                 most = (
                     _ROWS_AT_ONCE[0]
                     if watch.episode

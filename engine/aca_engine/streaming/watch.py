@@ -11,7 +11,7 @@ from aca_engine.streaming.episode import EXPECTED, VALUE, Episode
 from aca_engine.streaming.expected import Expectation
 from aca_engine.streaming.incidents import Ending, Incident
 from aca_engine.streaming.lasting_change import Change
-from aca_engine.streaming.model import Judged, Model
+from aca_engine.streaming.model import MILD, Judged, Model
 from aca_engine.streaming.record import LONGEST_ROUTINE, Record, Verdict, departures_of, span_of
 from aca_engine.streaming.settings import Settings
 
@@ -19,7 +19,7 @@ _LEAST_STEPS = 3  # One row is no new normal, however long the step.
 _WAY_BACK = 2  # Calms, after which an incident that fits an earlier level is the way back to it.
 _MUTED_SCORE = 0.9
 # The views' averages echo an episode for this many calms, in which a mild score opens no other.
-_ECHO, _MILD = 2, 1.5
+_ECHO = 2
 
 
 @dataclass
@@ -119,7 +119,7 @@ class Watch:
         """Take the episode's level for normal. The next refit measures it."""
         episode = self.episode
         assert episode is not None
-        self.record.changes.append(Change.unmeasured(episode.start, time, episode.holding))
+        self.record.changes.append(Change.unmeasured(episode.start, time, episode.moved))
         self.formers[episode.start] = self.model.expectation
         self.close(time, "new_normal")
 
@@ -132,7 +132,7 @@ class Watch:
         self.episode = None
         self.echo_rows = round(_ECHO * self.model.calm / self.model.pace.step)
         recent = [each for each in self.record.incidents[-2:] if span_of(each)[1] > time - DAY]
-        if episode.peak_score > _MILD or len(recent) > 1:
+        if episode.peak_score > MILD or len(recent) > 1:
             self.refit_at = min(self.refit_at, self.refit_from)
         if ending == "ignored":  # Or the views would remember it when the rows resume.
             self.record.forgotten.append((episode.start, time))
@@ -163,7 +163,7 @@ class Watch:
     def _wait(self, judged: Judged, alerting: Flags, paged: Flags) -> int:
         """Take rows up to the first abnormal one, which opens an episode."""
         echoing = judged.score[: self.echo_rows]
-        echoing[(echoing > 1) & (echoing <= _MILD)] = 1.0
+        echoing[(echoing > 1) & (echoing <= MILD)] = 1.0
         abnormal = judged.score > 1
         if not abnormal[first := int(abnormal.argmax())]:
             self.echo_rows = max(self.echo_rows - len(abnormal), 0)
