@@ -59,7 +59,8 @@ class Case:
 
     def two_faults(self, hour: float, hours: float, within: float = 0.5) -> Flags:
         days = self.rng.integers(15, 19), self.rng.integers(22, 26)
-        return np.any([self.fault(int(day), hour, hours, within) for day in days], axis=0)
+        first, second = (self.fault(int(day), hour, hours, within) for day in days)
+        return first | second
 
     def change(self, day: float, hour: float = 9, within: float = 0.5) -> Flags:
         """The rows from a lasting change on. It must page once, and be normal two days later."""
@@ -104,7 +105,7 @@ def heavy_tailed_latency(case: Case) -> Floats:
 
 def noisier_level(case: Case) -> Floats:
     after = case.between(12, 20) + case.between(0.6, 1.5) * case.noise()
-    return np.where(case.change(case.rng.integers(15, 19)), after, 6 + 0.3 * case.noise())
+    return np.where(case.change(int(case.between(15, 19))), after, 6 + 0.3 * case.noise())
 
 
 def change_of_unit(case: Case, factor: float = 1000.0) -> Floats:
@@ -146,7 +147,7 @@ def weekly_job_skipped(case: Case) -> Floats:
 def daily_rows(case: Case, drops: int = 0) -> Floats:
     case.minutes, case.days, case.history_days = 1440, 730, 50
     rows = np.where(case.day % 7 < 5, 25_000, 10_000) * (1 + 0.04 * case.noise())
-    for day in 252 + 71 * np.arange(drops):
+    for day in range(252, 252 + 71 * drops, 71):
         rows[case.fault(day, 0, 24)] /= 2
     return np.asarray(rows)
 
@@ -162,7 +163,7 @@ def stuck_sensor(case: Case) -> Floats:
 
 
 def frozen_exporter(case: Case) -> Floats:
-    rows, frozen = case.host(), case.fault(20, case.rng.integers(24), 6, 1.0)
+    rows, frozen = case.host(), case.fault(20, int(case.between(0, 24)), 6, 1.0)
     rows[frozen] = rows[frozen][0]
     return rows
 
@@ -223,7 +224,7 @@ def second_spike(case: Case) -> Floats:
 
 
 def holiday(case: Case) -> Floats:
-    days = case.rng.integers(1, 4)
+    days = int(case.between(1, 4))
     quiet = case.span(15, 0, 24 * days)
     case.excused.append(case.span(15, 0, 24 * days + 12))
     load = (200 + 800 * case.busy) * np.where((case.day % 7 >= 5) | quiet, 0.5, 1)

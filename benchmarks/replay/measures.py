@@ -137,7 +137,7 @@ def judge(all_series: Sequence[Series], replays: Sequence[Replayed]) -> Figures:
         false_per_week=np.mean(false / weeks),
         ninth_decile=float(np.quantile(counts[:, 1] / counts[:, 3], 0.9)),
         normal_time_alerting=np.mean(noisy / normal),
-        average_precision=np.mean(precision),
+        average_precision=float(np.mean(precision)),
         cause=float(np.mean(causes)) if causes else np.nan,
         nab=50 * (sum(nab_points(*pair) for pair in nab) / n_windows + 1) if nab else np.nan,
     )

@@ -6,7 +6,7 @@ from aca_engine.arrays import Floats, Integers
 from aca_engine.changes import ChangeFilter
 from aca_engine.notices import Notice
 from aca_engine.streaming.bank import Bank
-from aca_engine.streaming.clock import WEEK, Clock, Pace, covered, to_datetime
+from aca_engine.streaming.clock import HOUR, WEEK, Clock, Pace, covered, to_datetime
 from aca_engine.streaming.expected import learn_expectation
 from aca_engine.streaming.history import MIN_STREAM_ROWS, History, within
 from aca_engine.streaming.kernels.rows import first_time_away
@@ -75,6 +75,7 @@ def learn(
     medians, _ = running_medians(rows)
     weeks = max(settings.false_alerts_per_week, 1) * covered(times).sum() / WEEK
     clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
+    clear = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, pace.step)]
     calibration = (
         Calibration.of(times, settings.false_alerts_per_week)
         .without_pages(within(times, clear) & ~normal, departures)

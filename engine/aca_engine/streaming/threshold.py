@@ -23,6 +23,7 @@ _HISTORIES = 20
 # are not normal, and spend the rest.
 _SHARE = 0.05
 _ALLOWANCE = 4  # Normal noise may peak as high as it would in this many histories.
+_RARER = 0.3  # Added to the excess of the peaks, for each factor of e by which they are too common.
 _OTHER_SIDE = 0.7  # A threshold is at least this share of the one on the other side.
 
 # A variable is wild if its routine peaks are this many times a normal one's. Each wild variable
@@ -95,7 +96,9 @@ class Calibration:
         excess = np.maximum(peaks - self._normal_peak(routine / _ALLOWANCE) * noise, 0.0)
         allowed = min(_SHARE * self.alerts / (2 * count), routine)
         bars = self._normal_peak(allowed) * noise
-        bars = bars + excess * (1 + caution * np.log(routine / allowed))
+        # In a short history, or on a small budget, peaks that came twice are still too common.
+        rarer = _RARER * max(np.log(2 * routine / self.alerts), 0.0)
+        bars = bars + excess * (1 + rarer + caution * np.log(routine / allowed))
         return np.vstack([centre, np.maximum(bars, _OTHER_SIDE * bars[::-1])])
 
     @property
