@@ -18,7 +18,7 @@ def streaming(series: Series, false_alerts_per_week: float = 1.0) -> Replayed:
 
 def local_change(series: Series) -> Replayed:
     """The baseline: each metric less its median of the last 15 minutes, scaled daily."""
-    rows, per_day = series.rows, round(1440 / series.minutes)
+    rows, per_day = np.nan_to_num(series.rows), round(1440 / series.minutes)
     window = max(round(15 / series.minutes), 5)
     padded = np.vstack([np.repeat(rows[:1], window, axis=0), rows[:-1]])
     changes = rows - np.median(sliding_window_view(padded, window, axis=0), axis=2)
@@ -37,8 +37,9 @@ def local_change(series: Series) -> Replayed:
 
 def half_space_trees(series: Series) -> Replayed:
     """River's, with its defaults, on values that the history's range scales to 0 to 1."""
-    history, trees = series.rows[: series.split], HalfSpaceTrees(seed=0)
-    rows = ((series.rows - history.min(axis=0)) / (np.ptp(history, axis=0) + 1e-9)).clip(0, 1)
+    rows, trees = np.nan_to_num(series.rows), HalfSpaceTrees(seed=0)
+    history = rows[: series.split]
+    rows = ((rows - history.min(axis=0)) / (np.ptp(history, axis=0) + 1e-9)).clip(0, 1)
     for row in rows[: series.split].tolist():
         trees.learn_one(dict(enumerate(row)))
     scores = []

@@ -1,4 +1,4 @@
-"""Pickles of an estimator. They hold its model file, so they outlive the classes behind it.
+"""Pickles of an estimator or a stream. They hold its file, so they outlive the classes behind it.
 
 The first two releases pickled those classes themselves. A class that has gone since is listed
 in `_GONE`, and loads as a bare record of its attributes, from which the file is then written.
@@ -22,6 +22,8 @@ _GONE = {
     "aca_engine.scorer": ["Scorer"],
     "aca_engine.solvers": ["Search"],
     "aca_engine.state": ["State"],
+    "aca_engine.streaming.baseline": ["Baseline"],
+    "aca_engine.streaming.state": ["Progress", "Stream"],
 }
 # These are made again from the file, and would put our classes' paths into the pickle.
 _REMADE = ("_scorer", "regimes_", "notices_", "_n_features_out")

@@ -104,6 +104,23 @@ def test_an_absurd_value_in_the_history_changes_nothing_and_is_reported():
     assert sound.fit().notices_ == []
 
 
+@pytest.mark.parametrize("factor", [500, 2.0**57])
+def test_hours_of_a_huge_fault_in_the_history_hide_no_ordinary_one(factor):
+    metrics = Metrics()
+    metrics.values[3000:3030, LATENCY] *= factor
+    span = metrics.add(metrics.span(1, 9, 0.25), "latency", 12)
+    result = metrics.replay(**CALM)
+    assert result.alerting[span].all()
+    assert result.incidents[0].variables[0].variable == "latency"
+
+
+def test_the_end_of_a_fault_is_no_second_fault():
+    metrics = Metrics()
+    span = metrics.add(metrics.span(1, 9, 4), "memory", 100)
+    metrics.add(metrics.span(1, 13.05, 0), "errors", 4)
+    assert np.flatnonzero(metrics.replay(**CALM).paged).tolist() == [span.start]
+
+
 @pytest.mark.parametrize(("hours", "ending"), [(6, "recovered"), (60, "no_data")])
 @pytest.mark.parametrize("verdict", [None, "real"])
 def test_a_variable_that_goes_missing_has_not_recovered(hours, ending, verdict):

@@ -55,3 +55,15 @@ def test_a_new_pickle_names_only_the_estimator_and_keeps_what_was_set(kind):
         assert (again.get_params(), again.owner) == (model.get_params(), "ops")
         assert again.to_bytes() == model.to_bytes() and again.notices_ == model.notices_ != []
         assert (again.predict(rows) == model.predict(rows)).all()
+
+
+def test_a_pickled_stream_keeps_its_incidents_its_verdict_and_its_new_level():
+    file = Path(__file__).parent / "stream-release-2.pickle.gz"
+    then = pickle.loads(gzip.decompress(file.read_bytes()))
+    for stream in (pickle.loads(pickle.dumps(then["stream"])), then["stream"]):
+        incidents = [(str(x.start), x.ending, x.explanation) for x in stream.incidents_]
+        assert incidents == then["incidents"]
+        result = stream.update(then["rows"], then["times"])
+        # The open one goes on without a page, and the spike that was dismissed comes back.
+        assert result.alerting[:20].all() and not result.alerting[30:].any()
+        assert not result.paged.any() and stream.incidents_[-1].ending == "recovered"

@@ -1,5 +1,6 @@
 """The detector that knows the time."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from os import PathLike
@@ -21,7 +22,7 @@ from aca_engine.streaming.record import VERDICTS, Record
 from aca_engine.streaming.refitting import first_fit
 from aca_engine.streaming.result import StreamResult
 from aca_engine.streaming.settings import Settings, check_settings
-from aca_engine.streaming.storage import read_stream, write_stream
+from aca_engine.streaming.storage import pickled_as_format_1, read_stream, write_stream
 from aca_engine.streaming.updating import Stream
 from aca_engine.streaming.watch import Watch
 
@@ -220,6 +221,15 @@ class StreamingACA:
     def load(cls, path: str | PathLike[str], max_bytes: int = DEFAULT_MAX_BYTES) -> Self:
         """Read a stream's file. Raises `ModelFileError` if it is not sound."""
         return cls.from_bytes(Path(path).read_bytes(), max_bytes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | ({"_stream": self.to_bytes()} if hasattr(self, "_stream") else {})
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        if (stream := attributes.get("_stream")) is not None:
+            file = stream if isinstance(stream, bytes) else pickled_as_format_1(stream)
+            self._stream = read_stream(file, sys.maxsize)
 
     @property
     def _watch(self) -> Watch:

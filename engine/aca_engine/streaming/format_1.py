@@ -25,7 +25,7 @@ from aca_engine.streaming.updating import Stream
 from aca_engine.streaming.watch import Watch
 
 # The container holds only finite numbers. These stand for NaN and infinity.
-GAP, NEVER = -1e300, 1e300
+_GAP, _NEVER = -1e300, 1e300
 
 _HISTORY = {"times": Declared(("n",), "<i8", 1e16), "values": Declared(("n", "d"))}
 _STATE = {
@@ -41,10 +41,17 @@ _TALLY = [tally.BLAME, tally.TELLING, tally.VALUE, tally.EXPECTED, tally.BROKEN,
 _FALSE_ALARM_MARGIN = 1.5
 
 
+def without_gaps(arrays: Arrays) -> Arrays:
+    return {
+        name: np.nan_to_num(array, nan=_GAP, posinf=_NEVER) if array.dtype == np.float64 else array
+        for name, array in arrays.items()
+    }
+
+
 def with_gaps(arrays: Arrays) -> Arrays:
     for array in arrays.values():
         if array.dtype == np.float64:
-            array[array == GAP], array[array == NEVER] = np.nan, np.inf
+            array[array == _GAP], array[array == _NEVER] = np.nan, np.inf
     return arrays
 
 

@@ -92,8 +92,9 @@ def learn(
     shown_band = np.maximum(np.minimum(band, bars), np.maximum(bars / _FAR_OUTSIDE, _BAND))
     away_since = np.full(len(names), np.inf)
     first_time_away(np.abs(medians) > shift.scales[1:].max(axis=0), departures, times, away_since)
+    ordinary = values[normal]
     blame_unit = deviation_of(usual * units[some]) + _OF_DEVIATION * deviation_of(values[some])
-    blame_unit += _OF_RANGE * np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
+    blame_unit += _OF_RANGE * np.nan_to_num(np.fmax.reduce(ordinary) - np.fmin.reduce(ordinary))
     reference = np.nan_to_num(usual[:: 1 + len(usual) // _REFERENCE_ROWS] / shown_band[1])
     return Model(
         clock=clock,
@@ -118,7 +119,9 @@ def _drop_absurd(values: Floats, times: Integers, names: list[str]) -> list[Noti
     notices = []
     for j in np.flatnonzero(largest > _ABSURD * quantile(np.abs(sample(values)), 0.9)):
         sizes = np.nan_to_num(np.abs(values[:, j]))
-        usual = np.partition(sizes, -_ABSURD_RANK)[-_ABSURD_RANK] or _ABSURD
+        # A long run of them must be more absurd still.
+        tenth, common = np.sort(sizes)[[-_ABSURD_RANK, -max(len(sizes) // 100, _ABSURD_RANK)]]
+        usual = min(tenth, _ABSURD * common or np.inf) or _ABSURD
         if len(absurd := np.flatnonzero(sizes > _ABSURD * usual)):
             time = f"{to_datetime(times[absurd[-1]]).astype('datetime64[s]')}Z"
             message = (

@@ -25,7 +25,7 @@ _CALM, _CALM_STEPS = 30 * MINUTE, 3
 _NOTHING = 0.05  # Spreads. An expected value under this is 0.
 _BROKEN = 3.0  # Standard deviations from what the other variables imply.
 _RELATED = 0.75  # Spreads. A variable has a relation if the others imply it more closely.
-# The blame for a broken relation, a stuck value or a shift, which may not show in a row's size.
+# The blame for being abnormal at all, which a variable's size may not show.
 _EVIDENCE = 6.0
 
 
@@ -157,7 +157,10 @@ class Model:
         broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > _BROKEN * bank.noise[:width])
         broken &= matters & ~outside & (bank.noise[:width] < _RELATED)
         blame = np.square(np.where(matters, departures, 0.0) * spreads / self.blame_unit)
-        blame += _EVIDENCE * (broken | stuck | (matters & (seen["shift"] > HOLD))) + 1e-12 * present
+        blame += (
+            _EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
+            + 1e-12 * present
+        )
         since = self.away_since.copy() if alone else self.away_since
         return Judged(
             times=times,

@@ -15,6 +15,7 @@ _BULK = 0.75  # The quantile that measures a spread. Bursts and incidents lie be
 # moves; its step, if it is a count, so that one step is within the band; and 1, for a
 # whole number that has never moved.
 _OF_DEVIATION, _OF_SIZE, _OF_STEP, _OF_ONE = 0.02, 0.003, 0.35, 0.1
+_FARTHEST = 30.0  # Times the usual range, so that hours of a thousandfold fault blind nothing.
 _STEPS_SEEN = 5
 _UNKNOWN = 1e100  # The spread of a variable with no value yet, which nothing can pass.
 
@@ -33,8 +34,10 @@ def spread_of(residuals: Floats) -> Floats:
 
 
 def deviation_of(values: Floats) -> Floats:
-    """(d,) The standard deviation of (n, d) values, with the farthest few drawn in."""
-    values = np.clip(values, *quantile(values, np.array([0.002, 0.998])))
+    """(d,) The standard deviation of (n, d) values, with the farthest drawn in."""
+    lowest, low, high, highest = quantile(values, np.array([0.002, 0.05, 0.95, 0.998]))
+    reach = np.where(high > low, _FARTHEST * (high - low), np.inf)
+    values = np.clip(values, np.maximum(lowest, low - reach), np.minimum(highest, high + reach))
     return np.asarray(np.nan_to_num(np.sqrt(mean(np.square(values - mean(values))))))
 
 

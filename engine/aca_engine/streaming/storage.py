@@ -14,7 +14,7 @@ from aca_engine.streaming.bank import N_COMPONENTS, Bank
 from aca_engine.streaming.clock import Clock, Pace
 from aca_engine.streaming.episode import Episode
 from aca_engine.streaming.expected import Expectation
-from aca_engine.streaming.format_1 import GAP, NEVER, read_common, read_format_1, with_gaps
+from aca_engine.streaming.format_1 import read_common, read_format_1, with_gaps, without_gaps
 from aca_engine.streaming.incidents import Incident
 from aca_engine.streaming.lasting_change import Change
 from aca_engine.streaming.model import Model
@@ -56,10 +56,7 @@ def write_stream(stream: Stream) -> bytes:
     arrays: Arrays = {"times": history.times, "values": history.values}
     for folder, part in (parts | ({"episode": episode} if episode else {})).items():
         arrays |= {f"{folder}/{name}": getattr(part, name) for name in part.ARRAYS}
-    for name, array in arrays.items():
-        if array.dtype == np.float64:
-            arrays[name] = np.nan_to_num(array, nan=GAP, posinf=NEVER)
-    return write_archive(metadata, arrays)
+    return write_archive(metadata, without_gaps(arrays))
 
 
 def read_stream(data: bytes, max_bytes: int) -> Stream:
@@ -135,6 +132,29 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
         for x in metadata["changes"]
     ]
     return stream
+
+
+def pickled_as_format_1(stream: Any) -> bytes:
+    """The file of a stream that its release pickled whole, and `pickles` loaded as bare records."""
+    old, history = vars(stream), vars(stream)["history"]
+    metadata = {name: old[name] for name in ("named", "cycles", "n_fits", "real")} | {
+        "stream_format": 1,
+        "parameters": vars(old["settings"]),
+        "variables": old["names"],
+        "coarse": history.coarse,
+        "ignored": old["ignored"].tolist(),
+        "false_alarms": old["false_alarms"].tolist(),
+        "changes": [
+            [x.time, x.shift.tolist(), x.gain.tolist(), x.size.tolist()] for x in history.changes
+        ],
+        "incidents": [
+            _incident_as_json(Incident(**vars(x) | {"pages": (x.start,)})) for x in old["closed"]
+        ],
+    }
+    arrays = vars(old["baseline"]) | vars(old["progress"])
+    return write_archive(
+        metadata, without_gaps(arrays | {"times": history.times, "values": history.values})
+    )
 
 
 def _as_json(part: Verdict | Change) -> dict[str, Any]:
