@@ -46,6 +46,7 @@ ABLATIONS: dict[str, Removal] = {
     "Leaving incidents out of thresholds": lambda: patch.object(
         Calibration, "_without", lambda self, *_: self
     ),
+    "Following a storm": _set("learning._STORM", np.inf),
     "The margin for wild variables": _set("threshold._WIDEST_MARGIN", 1.0),
     "The refit after an incident": _set("refitting._AFTER_INCIDENT", np.inf),
 }

@@ -5,8 +5,9 @@ history's own days are predicted in the same way, never from themselves, so that
 are as large as those of the days to come.
 """
 
-from collections.abc import Callable
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,14 +16,8 @@ from aca_engine.streaming.clock import DAY, HOUR, MINUTE
 from aca_engine.streaming.kernels import history as kernels
 from aca_engine.streaming.statistics import MAD_OF_NORMAL, cell_means, mean, quantile
 
-_SATURDAY = 5
-
-# Ways to sort the weekdays into kinds, the widest first: a cycle is one entry here.
-_KINDS: tuple[Callable[[Integers], Integers], ...] = (
-    lambda weekday: weekday * 0,
-    lambda weekday: weekday // _SATURDAY,
-    lambda weekday: weekday,
-)
+# Ways to sort Monday to Sunday into kinds, the widest first. A weekly cycle is one row here.
+_KINDS = np.array([[0, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, 1], [0, 1, 2, 3, 4, 5, 6]])
 _ANY_DAY = 0
 # A narrower kind has fewer and older days, so its squared error must be under this share.
 _NARROWER = 0.55
@@ -141,9 +136,19 @@ class _Days:
 
     def _peers(self, date: int, kind: int) -> Integers:
         """Indices of a date's peers: earlier days from the nearest back, then later ones."""
-        alike = _KINDS[kind](self.dates % 7) == _KINDS[kind](np.array(date % 7))
-        earlier, later = (alike & (self.dates < date)), (alike & (self.dates > date))
-        return np.append(earlier.nonzero()[0][::-1], later.nonzero()[0])
+        dates, places = self._alike[kind][date % 7]
+        earlier, later = bisect_left(dates, date), bisect_right(dates, date)
+        return np.array(places[:earlier][::-1] + places[later:], np.int64)
+
+    @cached_property
+    def _alike(self) -> list[list[tuple[list[int], list[int]]]]:
+        """By way of sorting and weekday, the dates of that kind and their indices."""
+        kinds = _KINDS[:, self.dates % 7]
+        places = [
+            [np.flatnonzero(x == each) for each in row]
+            for x, row in zip(kinds, _KINDS, strict=True)
+        ]
+        return [[(self.dates[x].tolist(), x.tolist()) for x in row] for row in places]
 
 
 class _Filler:
@@ -157,8 +162,7 @@ class _Filler:
         """Take each cell from the first of the (D, s, d) sources that has it. True if all do."""
         for source in sources:
             days = source.reshape(len(source), -1)
-            kernels.typical_day(days, peers, self._tolerance, self._space, day.reshape(-1))
-            if not np.isnan(day).any():
+            if kernels.typical_day(days, peers, self._tolerance, self._space, day.reshape(-1)):
                 return True
         return False
 

@@ -14,7 +14,7 @@ Span = tuple[int, int]
 """From one time until just before another."""
 
 # Rows kept as they came. Older ones are averaged over `_COARSE_STEP`, and serve the cycles only.
-_MOST_CELLS = 2_000_000
+_MOST_CELLS = 600_000
 _MOST_ROWS = (9_000, 45_000)
 _COARSE_STEP = 5 * MINUTE
 _KEPT_ROWS = 200  # However few days they make. Four weeks of daily rows show no tail.

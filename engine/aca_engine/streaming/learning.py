@@ -24,6 +24,7 @@ from aca_engine.streaming.views.view import Rows
 _BAND, _OUTSIDE = 3.3, 0.001
 _FAR_OUTSIDE = 4.0  # Half bands. A variable that stays so far out always alerts.
 _LASTING_A_WEEK, _BRIEF_A_WEEK = 3, 1  # How many incidents a history may hold, in budgets.
+_STORM = 5  # After so many incidents in a week, they are how things are, and count as peaks.
 # Blame is measured in the departures' deviation, plus shares of the variable's own and its range.
 _OF_DEVIATION, _OF_RANGE = 0.1, 0.03
 _REFERENCE_ROWS = 128
@@ -46,6 +47,7 @@ def learn(
     if np.count_nonzero(normal[coarse:]) < MIN_STREAM_ROWS:
         normal[:] = True
     notices = _drop_absurd(values, times, names)
+    whole_range = np.fmax.reduce(values) - np.fmin.reduce(values)
     moves = [(each.start, each.moved) for each in record.changes if not each.undone]
     expectation, cycles, departures, units = learn_expectation(
         History(times, values, coarse), local, normal, moves, changes.sign, now
@@ -72,16 +74,18 @@ def learn(
         bank,
         pace,
     )
-    medians, _ = running_medians(rows)
-    weeks = max(settings.false_alerts_per_week, 1) * covered(times).sum() / WEEK
-    clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
-    clear = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, pace.step)]
-    calibration = (
-        Calibration.of(times, settings.false_alerts_per_week)
-        .without_pages(within(times, clear) & ~normal, departures)
-        .without_incidents(medians, _LASTING_A_WEEK * weeks)
-        .without_incidents(departures, _BRIEF_A_WEEK * weeks)
-    )
+    medians, _ = rows.medians = running_medians(rows)
+    budget = settings.false_alerts_per_week
+    calibration = Calibration.of(times, budget)
+    if record.count_surprises(now - WEEK, MILD, clock) < _STORM * max(budget, 1):
+        weeks = max(budget, 1) * covered(times).sum() / WEEK
+        clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
+        brief = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, pace.step)]
+        calibration = (
+            calibration.without_pages(within(times, brief) & ~normal, departures)
+            .without_incidents(medians, _LASTING_A_WEEK * weeks)
+            .without_incidents(departures, _BRIEF_A_WEEK * weeks)
+        )
     margins = calibration.margins(departures)
     views = {name: view.learn(rows, calibration, margins) for name, view in VIEWS.items()}
 
@@ -92,9 +96,8 @@ def learn(
     shown_band = np.maximum(np.minimum(band, bars), np.maximum(bars / _FAR_OUTSIDE, _BAND))
     away_since = np.full(len(names), np.inf)
     first_time_away(np.abs(medians) > shift.scales[1:].max(axis=0), departures, times, away_since)
-    ordinary = values[normal]
     blame_unit = deviation_of(usual * units[some]) + _OF_DEVIATION * deviation_of(values[some])
-    blame_unit += _OF_RANGE * np.nan_to_num(np.fmax.reduce(ordinary) - np.fmin.reduce(ordinary))
+    blame_unit += _OF_RANGE * np.nan_to_num(whole_range)
     reference = np.nan_to_num(usual[:: 1 + len(usual) // _REFERENCE_ROWS] / shown_band[1])
     return Model(
         clock=clock,

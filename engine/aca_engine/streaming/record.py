@@ -49,6 +49,13 @@ class _Occasion(NamedTuple):
     start: int
     end: int
 
+    @classmethod
+    def of(cls, incident: Incident, end: int, clock: Clock) -> "_Occasion":
+        opened = span_of(incident)[0]
+        moved = min(max(as_time(incident.variables[0].moved_at), opened - HOUR), opened)
+        start = clock.local(np.array([moved])).item()
+        return cls(incident, start, start + end - moved)
+
     def follows(self, earlier: "_Occasion") -> bool:
         """Whether it is the same variable at the same time, a day or a weekend later."""
         days = (1, 3) if self.start // DAY % 7 == 0 else (1,)
@@ -99,6 +106,16 @@ class Record:
     def real_spans(self) -> list[Span]:
         return [(each.start, each.end) for each in self.verdicts if each.kind == "real"]
 
+    def count_surprises(self, since: int, least_score: float, clock: Clock) -> int:
+        """The incidents since a time, less those that are real or may be becoming a routine."""
+        recent = [
+            _Occasion.of(each, end, clock)
+            for each in self.incidents
+            for start, end in [span_of(each)]
+            if end > since and each.peak_score > least_score and self.verdict_on(start) != "real"
+        ]
+        return sum(not any(map(each.follows, recent)) for each in recent)
+
     def as_of_now(
         self, times: Integers, local: Integers, values: Floats, names: list[str], clock: Clock
     ) -> Flags:
@@ -134,9 +151,7 @@ class Record:
             opened = span_of(incident)[0]
             if opened in lasting or ends[opened] - opened >= LONGEST_ROUTINE:
                 continue
-            moved = np.clip(as_time(incident.variables[0].moved_at), opened - HOUR, opened)
-            start = clock.local(np.array([moved])).item()
-            new = _Occasion(incident, start, start + ends[opened] - int(moved))
+            new = _Occasion.of(incident, ends[opened], clock)
             earlier = (run for run in runs if new.follows(run[-1]))
             runs.append([*max(earlier, key=len, default=[]), new])
         # A verdict makes one at once. An incident at its time on the next day shows it was none.

@@ -12,9 +12,9 @@ from aca_engine.streaming.learning import learn
 from aca_engine.streaming.watch import Watch
 
 # A refit is due when the history has grown by this share, or else after this long.
-_GROWTH, _LONGEST_WAIT, _LONGEST_WAIT_STEPS = 0.25, 3.5 * DAY, 28
+_GROWTH, _LONGEST_WAIT, _LONGEST_WAIT_STEPS = 1 / 3, 3.5 * DAY, 28
 _JITTER = 0.3
-_AFTER_INCIDENT, _AFTER_INCIDENT_STEPS = 12 * HOUR, 7  # The least time between refits.
+_AFTER_INCIDENT, _AFTER_INCIDENT_STEPS = 20 * HOUR, 7  # The least time between refits.
 _MOST_FORMERS = 2
 
 

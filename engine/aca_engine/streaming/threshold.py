@@ -39,6 +39,7 @@ class Calibration:
     counted: Flags  # (B,) Those that hold no incident.
     n_rows: int
     alerts: float  # What the budget allows in a history this long.
+    last_week: int  # Its first stretch.
 
     @classmethod
     def of(cls, times: Integers, alerts_per_week: float) -> Self:
@@ -46,7 +47,10 @@ class Calibration:
         stretch = observed // min(_STRETCH, observed[-1] / _LEAST_STRETCHES)
         starts = np.flatnonzero(np.diff(stretch, prepend=-1))
         alerts = min(alerts_per_week * observed[-1] / WEEK, len(times) / _RAREST_ROWS)
-        return cls(starts, np.ones(len(starts), bool), len(times), max(float(alerts), 1e-12))
+        last_week = int(np.searchsorted(observed[starts], observed[-1] - WEEK))
+        return cls(
+            starts, np.ones(len(starts), bool), len(times), max(float(alerts), 1e-12), last_week
+        )
 
     def without_incidents(self, signals: Floats, most: float) -> Self:
         """Leave out where any of (n, k) signals is far beyond the rest, if at most `most` times."""
@@ -71,6 +75,12 @@ class Calibration:
         """(k,) The size that `rank` peaks of (n, k) signals reach. By default, a common peak."""
         peaks = self._peaks(extremes(signals, self.starts)[1])
         return _at_rank(peaks, len(peaks) / _COMMON if rank is None else rank)
+
+    def of_last_week(self) -> Self:
+        """So that a threshold can follow a storm sooner than a month's peaks would."""
+        counted = self.counted & (np.arange(len(self.starts)) >= self.last_week)
+        share = 1 - self.last_week / len(self.starts)
+        return replace(self, counted=counted, alerts=self.alerts * share) if counted.any() else self
 
     def margins(self, departures: Floats) -> Floats:
         """(d,) factors on the thresholds of (n, d) departures, in spreads.

@@ -61,12 +61,12 @@ def cell_means(values: Floats, cells: Integers, means: Floats, counts: Floats) -
 @kernel
 def typical_day(
     days: Floats, peers: Integers, tolerance: Floats, space: Floats, result: Floats
-) -> None:
+) -> bool:
     """Fill the gaps of a (c,) day from the first `PEERS` of the (D, c) peers that have each cell.
 
     A cell becomes the mean of those within `tolerance` (c,) of their median. A mean keeps the
     linear relations between variables, which a median would blur. `space` is (PEERS + 3, c).
-    Each loop runs along the cells, so that it is vectorised.
+    Each loop runs along the cells, so that it is vectorised. True if no gap is left.
     """
     size = len(result)
     room, value, median = space[PEERS], space[PEERS + 1], space[PEERS + 2]
@@ -98,8 +98,11 @@ def typical_day(
             near = abs(row[i] - median[i]) <= tolerance[i]
             value[i] += row[i] - median[i] if near else 0.0
             room[i] += near
+    gaps = 0
     for i in range(size):
         result[i] = median[i] + value[i] / max(room[i], 1.0)
+        gaps += result[i] != result[i]
+    return gaps == 0
 
 
 @kernel

@@ -135,7 +135,7 @@ def project(departures: Floats, directions: Floats) -> Floats:
     for i in range(len(departures)):
         for j in range(departures.shape[1]):
             value = departures[i, j]
-            if value == value:
+            if abs(value) > 0:
                 for k in range(directions.shape[1]):
                     result[i, k] += value * directions[j, k]
     return result

@@ -55,7 +55,9 @@ class Breadth(View):
         of_changes = 2 * (np.fmax(tail, noise / scale) + _CHANGE_OF_DEVIATION * deviation / scale)
         breadth = _breadth(rows, sizes, changes, of_changes, memory)
         middle, rank = float(np.median(breadth)), calibration.rank(_BUDGETS, 3)
-        bar = calibration.peak(breadth[:, None] - middle, rank).item()
+        week, excess = calibration.of_last_week(), breadth[:, None] - middle
+        recent = week.peak(excess, max(_BUDGETS * week.alerts, 3)).item()
+        bar = max(calibration.peak(excess, rank).item(), recent)
         bar *= 1 + (_RISE + _RISE_ALONE / width) * max(np.log(rank / calibration.alerts), 0.0)
         return cls(
             np.array([scale, of_changes]), np.array([middle, max(bar, 0.1 / width**0.5)]), memory

@@ -37,7 +37,7 @@ class Shift(View):
 
     @classmethod
     def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
-        medians, memory = running_medians(rows)
+        medians, memory = rows.medians or running_medians(rows)
         least = np.maximum(_LEAST_NOISE, _OF_BURST * calibration.peak(np.abs(rows.departures)))
         # Levels wander, and a month shows few of them.
         scales = calibration.scales(medians, least, caution=1.0)

@@ -37,6 +37,7 @@ class Rows:
     band: Floats
     bank: Bank
     pace: Pace
+    medians: tuple[Floats, Floats] | None = None  # A history's, which a fit needs twice.
 
     def outside(self) -> Flags:
         """(m, d) The departures that matter and are beyond the band."""
