@@ -132,7 +132,7 @@ def main() -> None:
     parser.add_argument(
         "data", type=Path, help="a folder with servers/, services/, cloud/ and nab/"
     )
-    parser.add_argument("--part", choices=parts, nargs="+", default=list(parts))
+    parser.add_argument("--part", choices=parts, nargs="+", default=["compare", "ablate"])
     arguments = parser.parse_args()
     warm_up()
     for name in arguments.part:

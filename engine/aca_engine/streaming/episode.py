@@ -176,9 +176,8 @@ class Episode:
             np.maximum(tally[STUCK], 1.0 + outside, out=tally[STUCK], where=stuck)
         # A value that is like the one before it tells more than a stray burst.
         sizes = np.sort([blame, tally[LAST_BLAME]], axis=0)
-        telling = judged.scores[i] * (
-            1 + np.sqrt(sizes[0] / (sizes[1] + 1e-300))
-        ) + 1e-9 * np.log1p(blame)
+        steady = 1 + np.sqrt(sizes[0] / (sizes[1] + 1e-300))
+        telling = np.square(judged.scores[i]) * steady + 1e-9 * np.log1p(blame)
         tally[LAST_BLAME] = blame
         if (better := present & (telling > tally[TELLING])).any():
             broken = judged.broken[i]
