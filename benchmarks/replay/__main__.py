@@ -3,7 +3,7 @@
 import argparse
 import time
 import timeit
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -15,9 +15,16 @@ from threadpoolctl import threadpool_limits
 from aca_engine import ACA, StreamingACA, warm_up
 from benchmarks.common import print_table
 from benchmarks.replay import detectors
-from benchmarks.replay.ablation import ABLATIONS
-from benchmarks.replay.kinds import KINDS, replay_kind
-from benchmarks.replay.measures import FAMILIES, Figures, Replayed, Series, judge, load_series
+from benchmarks.replay.ablation import ABLATIONS, without
+from benchmarks.replay.measures import (
+    FAMILIES,
+    Figures,
+    Replayed,
+    Series,
+    among,
+    judge,
+    load_series,
+)
 
 _STREAM, _RIVER = "`StreamingACA`", "River's HalfSpaceTrees"
 _DETECTORS: dict[str, Callable[[Series], Replayed]] = {
@@ -41,13 +48,6 @@ _FORMATS = {
 def cells(figures: Figures) -> list[str]:
     pairs = zip(figures, _FORMATS.values(), strict=True)
     return ["" if np.isnan(value) else format(value, form) for value, form in pairs]
-
-
-def among(
-    series: Sequence[Series], replays: Sequence[Replayed], chosen: Callable[[Series], bool]
-) -> Figures:
-    places = [k for k, each in enumerate(series) if chosen(each)]
-    return judge([series[k] for k in places], [replays[k] for k in places])
 
 
 def compare(data: Path) -> None:
@@ -92,19 +92,13 @@ def dial(data: Path) -> None:
 
 def ablate(data: Path) -> None:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        rows = list(pool.map(partial(without, data), ABLATIONS))
+        results = list(pool.map(partial(without, data), ABLATIONS))
+    rows = []
+    for name, (whole, aside, wrong) in zip(ABLATIONS, results, strict=True):
+        f1, _, false, _, alerting, _, _, nab = cells(whole)
+        rows.append([name, f1, cells(aside)[0], false, alerting, nab, ", ".join(wrong)])
     header = ["Without", "F1", "F1, set aside", "False pages a week", "Normal time alerting", "NAB"]
     print_table("Ablation", [*header, "Kinds that go wrong"], rows)
-
-
-def without(data: Path, name: str) -> list[str]:
-    series = load_series(data)
-    with threadpool_limits(1), ABLATIONS[name]():
-        replays = [detectors.streaming(each) for each in series]
-        wrong = [kind.__name__.replace("_", " ") for kind in KINDS if replay_kind(kind, 0)[1]]
-    f1, _, false, _, alerting, _, _, nab = cells(judge(series, replays))
-    aside = cells(among(series, replays, lambda each: each.set_aside))[0]
-    return [name, f1, aside, false, alerting, nab, ", ".join(wrong)]
 
 
 def one_row(series: Series) -> list[str]:

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from aca_engine.streaming.bank import Bank
 from aca_engine.streaming.threshold import Calibration
 from aca_engine.streaming.views import VIEWS
+from benchmarks.replay import detectors
+from benchmarks.replay.kinds import KINDS, replay_kind
+from benchmarks.replay.measures import Figures, among, judge, load_series
 
 Removal = Callable[[], AbstractContextManager[Any]]
 
@@ -50,3 +55,12 @@ ABLATIONS: dict[str, Removal] = {
     "The margin for wild variables": _set("threshold._WIDEST_MARGIN", 1.0),
     "The refit after an incident": _set("refitting._AFTER_INCIDENT", np.inf),
 }
+
+
+def without(data: Path, name: str) -> tuple[Figures, Figures, list[str]]:
+    """The figures of all series and of those set aside, and the kinds that go wrong."""
+    series = load_series(data)
+    with threadpool_limits(1), ABLATIONS[name]():
+        replays = [detectors.streaming(each) for each in series]
+        wrong = [kind.__name__.replace("_", " ") for kind in KINDS if replay_kind(kind, 0)[1]]
+    return judge(series, replays), among(series, replays, lambda each: each.set_aside), wrong

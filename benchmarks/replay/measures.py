@@ -143,6 +143,13 @@ def judge(all_series: Sequence[Series], replays: Sequence[Replayed]) -> Figures:
     )
 
 
+def among(
+    series: Sequence[Series], replays: Sequence[Replayed], chosen: Callable[[Series], bool]
+) -> Figures:
+    places = [k for k, each in enumerate(series) if chosen(each)]
+    return judge([series[k] for k in places], [replays[k] for k in places])
+
+
 def nab_points(series: Series, replay: Replayed) -> float:
     """The sum of NAB's standard profile, with pages as detections."""
 
