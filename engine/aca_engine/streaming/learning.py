@@ -95,7 +95,7 @@ def learn(
     bars = shift.scales[1:]
     shown_band = np.maximum(np.minimum(band, bars), np.maximum(bars / _FAR_OUTSIDE, _BAND))
     away_since = np.full(len(names), np.inf)
-    first_time_away(np.abs(medians) > shift.scales[1:].max(axis=0), departures, times, away_since)
+    first_time_away(np.abs(medians) > bars.max(axis=0), departures, times, away_since)
     blame_unit = deviation_of(usual * units[some]) + _OF_DEVIATION * deviation_of(values[some])
     blame_unit += _OF_RANGE * np.nan_to_num(whole_range)
     reference = np.nan_to_num(usual[:: 1 + len(usual) // _REFERENCE_ROWS] / shown_band[1])

@@ -57,13 +57,6 @@ def refit(watch: Watch, history: History, now: int) -> History:
     # Streams that were fitted together must not all refit at one row.
     checksum = zlib.crc32(np.nan_to_num(history.values[-1]).tobytes())
     watch.refit_at = now + int(wait * (1 + _JITTER * (checksum / 2**31 - 1)))
-    watch.refit_from = (
-        now
-        + int(
-            min(
-                wait, max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
-            )
-        )
-        + 1
-    )
+    rest = max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
+    watch.refit_from = now + int(min(wait, rest)) + 1
     return history

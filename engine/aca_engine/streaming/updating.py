@@ -15,7 +15,7 @@ from aca_engine.streaming.result import StreamResult
 from aca_engine.streaming.watch import Watch
 
 # Rows judged at once. Those after an episode's start or end are judged again.
-_CELLS_AT_ONCE, _ROWS_AT_ONCE = 20_000, (64, 1024)
+_CELLS_AT_ONCE, _FEWEST_ROWS, _MOST_ROWS = 20_000, 64, 1024
 _COPIED = ("score", "depth", "projection", "expected", "lower", "upper", "blame")
 
 
@@ -42,6 +42,7 @@ class Stream:
         alerting, paged = np.zeros((2, count), bool)
         parts: list[tuple[Judged, int]] = []
         closed: list[Incident] = []
+        at_once = min(max(_CELLS_AT_ONCE // width, _FEWEST_ROWS), _MOST_ROWS)
         done = 0
         while done < count:
             newest = watch.record.incidents[-1:]
@@ -49,11 +50,7 @@ class Stream:
                 watch.review(time := times.item(done))
                 if watch.needs_refit(time):
                     self.refitted(time)
-                most = (
-                    _ROWS_AT_ONCE[0]
-                    if watch.episode
-                    else int(np.clip(_CELLS_AT_ONCE // width, *_ROWS_AT_ONCE))
-                )
+                most = _FEWEST_ROWS if watch.episode else at_once
                 part = slice(done, done + _run(counts[done : done + most]))
                 judged, alerts, pages = watch.take(values[part], times[part])
                 part = slice(done, done + len(alerts))
@@ -63,7 +60,7 @@ class Stream:
                 closes = ignored & ~late
                 if watch.episode and closes[done]:
                     watch.close(times.item(done), "ignored")
-                ahead = slice(done, done + _ROWS_AT_ONCE[1])
+                ahead = slice(done, done + _MOST_ROWS)
                 part = slice(done, done + min(_run(counts[ahead]), _run(closes[ahead])))
                 judged = watch.judge_alone(values[part], times[part])
                 alerting[part] = watch.is_alerting

@@ -239,10 +239,8 @@ class Watch:
             departures = np.arcsinh(np.nan_to_num((episode.kept[0] - expected) / spreads))
             return float(np.linalg.norm(departures.mean(axis=0)))
 
-        start = min(self.formers, key=lambda start: distance(self.formers[start]))
-        return (
-            start if distance(self.formers[start]) < distance(self.model.expectation) / 2 else None
-        )
+        least, start = min((distance(former), start) for start, former in self.formers.items())
+        return start if least < distance(self.model.expectation) / 2 else None
 
     def _undo(self, start: int, time: int) -> None:
         """Cancel the changes since `start`, so that a weekend or a holiday stays one."""
