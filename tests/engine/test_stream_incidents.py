@@ -1,14 +1,9 @@
 """An incident's life: its pages, its components, its end, and what verdicts do."""
 
-import pickle
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import numpy as np
 import pytest
 
-from aca_engine import StreamingACA
-from aca_engine.streaming.updating import Stream
+from aca_engine import ACAError, StreamingACA
 from tests.engine.metrics import MONDAY, NAMES, Metrics
 
 MINUTE, HOUR = np.timedelta64(1, "m"), np.timedelta64(1, "h")
@@ -207,20 +202,37 @@ def test_a_verdict_on_what_never_comes_back_costs_one_page():
     assert len(stream.incidents_) <= 2
 
 
-@pytest.mark.slow
-def test_judging_needs_no_history_and_a_refit_runs_in_another_process():
+def test_a_copy_with_no_history_judges_alike_until_a_refit_that_is_known_a_step_ahead():
     metrics = Metrics()
-    metrics.add(metrics.span(0, 9, 200), "memory", 30)
-    whole, parted = metrics.fit(), metrics.fit()
-    watch, history = parted._stream.watch, parted._stream.history
-    assert len(pickle.dumps(watch)) < history.values.nbytes / 4
-    for stream in (whole, parted):
-        stream.update(*metrics.rest(slice(150)))
-        stream.feedback(stream.incidents_[-1].start, "new_normal")
-    values, times = metrics.rest(slice(150, 400))
-    now = times[0].astype("M8[us]").astype(int).item()
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        parted._stream = pool.submit(Stream.refitted, parted._stream, now).result()
-    np.testing.assert_array_equal(
-        parted.update(values, times).score, whole.update(values, times).score
-    )
+    metrics.add(metrics.span(0, 9, 1), "memory", 30)
+    values, times = metrics.rest(slice(1500))
+    wanted, whole = metrics.fit().update(values, times), metrics.fit()
+    small, scores, refits = reloaded(whole.without_history()), [], 0
+    assert len(small.to_bytes()) < len(whole.to_bytes()) / 3
+    for i in range(len(times)):
+        scores.append(small.update(values[i : i + 1], times[i : i + 1]).score)
+        if small.refit_due_:
+            with pytest.raises(ACAError, match="no history") as refusal:
+                small.update(values[:1], times[-1:] + HOUR)
+            assert refusal.value.code == "needs_history"
+            whole.update(
+                *(part[: i + 1][times[: i + 1] > whole.last_time_] for part in (values, times))
+            )
+            whole.refit()
+            small, refits = reloaded(whole.without_history()), refits + 1
+    assert refits >= 2
+    np.testing.assert_array_equal(np.concatenate(scores), wanted.score)
+
+
+def test_streams_do_not_all_refit_at_one_row_after_a_silence():
+    waits = []
+    for seed in range(8):
+        metrics = Metrics(seed=seed)
+        stream, (values, times) = metrics.fit(**CALM), metrics.rest(slice(30))
+        for row, time in zip(values, times + 7 * 24 * HOUR, strict=True):
+            assert not stream.update([row], [time]).alerting[0]
+            if stream.refit_due_:
+                waits.append(time)
+                break
+    assert len(waits) == 8
+    assert len(set(waits)) >= 5

@@ -133,6 +133,20 @@ class StreamingACA:
         table = _sound(rows_for(watch, rows), watch.names)
         return stream.advance(table, _times_of(rows, times, len(table)), progress)
 
+    def refit(self) -> None:
+        """Make now the refit that is due, if one is. The results are as if `update` had."""
+        self._fitted().refit_if_due()
+
+    def without_history(self) -> Self:
+        """A small copy that judges rows just as this stream does, until one needs a refit.
+
+        Its `update` then raises `ACAError` with the code "needs_history", and the copy is spent.
+        It takes no `feedback`, and keeps only the last two incidents.
+        """
+        copy = type(self)(**self.get_params())
+        copy._stream = self._fitted().without_history()
+        return copy
+
     def ignore(self, start: Any, end: Any) -> None:
         """Neither alert nor learn from `start` until just before `end`, in the past or to come."""
         watch, span = self._watch, _span(start, end)
@@ -155,6 +169,7 @@ class StreamingACA:
         """
         watch, opened = self._watch, to_datetime(as_time(start))
         verdict = None if verdict is None else _VERDICTS.check("verdict", verdict)
+        self._stream.whole_history()
         found = [each for each in self.incidents_ if each.start == opened]
         if not found:
             raise ACAError(f"No incident opened at {opened}.", code="unknown_incident")
@@ -201,8 +216,13 @@ class StreamingACA:
         """How often it has learned from its history."""
         return self._watch.n_fits
 
+    @property
+    def refit_due_(self) -> bool:
+        """Whether a refit will be made before the next row, whatever its time."""
+        return self._watch.needs_refit
+
     def to_bytes(self) -> bytes:
-        """The stream, history included, as one file of plain arrays and JSON."""
+        """The stream, with any history, as one file of plain arrays and JSON."""
         return write_stream(self._fitted())
 
     @classmethod

@@ -22,7 +22,7 @@ _LEVEL_REACH = 2.0  # Spreads.
 
 # A trend needs this many pairs of days, of which this share moved the same way.
 _LEAST_PAIRS, _AGREEMENT = 4, 0.85
-_SILENT_GROWTH = 3 * DAY  # How far a trend is carried across a silence.
+SILENT_GROWTH = 3 * DAY  # How far a trend is carried across a silence.
 
 _NOISIER, _NOISE_ROWS = 1.3, 20
 
@@ -110,7 +110,7 @@ def learn_expectation(
         history.coarse,
         Pace.of(history.times[history.coarse :]),
     )
-    ages = np.cumsum(np.minimum(np.diff(times, append=now), _SILENT_GROWTH)[::-1])[::-1]
+    ages = np.cumsum(np.minimum(np.diff(times, append=now), SILENT_GROWTH)[::-1])[::-1]
     slope = _slope(ages, values, normal)
     steady = values + np.outer(ages, slope) if slope.any() else values
     centre = np.nan_to_num(quantile(sample(steady), 0.5))

@@ -55,27 +55,32 @@ def with_gaps(arrays: Arrays) -> Arrays:
     return arrays
 
 
-def read_common(archive: Archive, metadata: dict[str, Any], last_time: int) -> Stream:
-    """A stream with no model yet."""
-    times, values = with_gaps(archive.arrays(_HISTORY)).values()
-    if not ((np.diff(times) > 0).all() and times[-1] <= last_time < 1e16):
-        raise ACAError("times must rise, up to the stream's last.")
-    coarse = Count(0, len(times) - MIN_STREAM_ROWS).check("coarse", metadata["coarse"])
-    names = check_names(metadata["variables"], values.shape[1])
+def read_watch(metadata: dict[str, Any], last_time: int) -> Watch:
+    """With no model yet."""
+    names = check_names(metadata["variables"], len(metadata["variables"]))
     record = Record(
         incidents=[_incident(each, names) for each in metadata["incidents"]],
         ignored=[(int(start), int(end)) for start, end in metadata["ignored"]],
     )
     settings, named = check_settings(metadata["parameters"]), bool(metadata["named"])
-    watch = Watch(settings, names, named, last_time, record, n_fits=int(metadata["n_fits"]))
-    return Stream(watch, History(times, values, coarse))
+    if not abs(last_time) < 1e16:
+        raise ACAError("the stream's last time is out of range.")
+    return Watch(settings, names, named, last_time, record, n_fits=int(metadata["n_fits"]))
+
+
+def read_history(archive: Archive, metadata: dict[str, Any], watch: Watch) -> History:
+    times, values = with_gaps(archive.arrays(_HISTORY, d=len(watch.names))).values()
+    if not ((np.diff(times) > 0).all() and times[-1] <= watch.last_time):
+        raise ACAError("times must rise, up to the stream's last.")
+    coarse = Count(0, len(times) - MIN_STREAM_ROWS).check("coarse", metadata["coarse"])
+    return History(times, values, coarse)
 
 
 def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
     state = with_gaps(archive.arrays(_STATE, d=len(metadata["variables"])))
     status = state["status"]
-    stream = read_common(archive, metadata, int(status[_LAST_TIME]))
-    watch, history, width = stream.watch, stream.history, len(stream.watch.names)
+    watch = read_watch(metadata, int(status[_LAST_TIME]))
+    history, width = read_history(archive, metadata, watch), len(watch.names)
     record, now = watch.record, watch.last_time + 1
     ends = dict(map(span_of, record.incidents))
     for start, shift, *parts in metadata["changes"]:
@@ -89,16 +94,18 @@ def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
         record.verdicts += _false_alarm(watch, departures)
 
     opened = None if np.isnan(status[_OPENED]) else int(status[_OPENED])
-    refit(watch, history if opened is None else history.without([(opened, now)]), now)
+    refit(watch, history if opened is None else history.without([(opened, now)]))
     # A refit that was due may have had a change to take in.
     if opened is not None or status[_REFIT_AT] > now:
         _expect_as_before(watch, state["profile"] + state["level"], metadata["cycles"])
     watch.refit_at = min(watch.refit_at, int(status[_REFIT_AT]))
+    if status[_REFIT_AT] <= now:
+        watch.refit_soon()
     if opened is not None:
-        _reopen(stream, opened, state)
+        _reopen(watch, history, opened, state)
         if metadata["real"]:
             record.verdicts.append(Verdict("real", opened, now, np.zeros(width)))
-    return stream
+    return Stream(watch, history)
 
 
 def _false_alarm(watch: Watch, departures: Floats) -> list[Verdict]:
@@ -122,9 +129,9 @@ def _expect_as_before(watch: Watch, profile: Floats, cycles: list[str]) -> None:
     watch.model = replace(watch.model, expectation=expectation, cycles=tuple(map(str, cycles)))
 
 
-def _reopen(stream: Stream, opened: int, state: Arrays) -> None:
+def _reopen(watch: Watch, history: History, opened: int, state: Arrays) -> None:
     """Take the open incident's rows through the new model, and keep what was said of them."""
-    watch, history, model = stream.watch, stream.history, stream.watch.model
+    model = watch.model
     first = min(int(np.searchsorted(history.times, opened)), len(history.times) - 1)
     times, values = history.times[first:], history.values[first:]
     judged = model.judge(values, times, watch.changes, alone=False, learns=False)

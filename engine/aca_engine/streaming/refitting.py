@@ -13,29 +13,31 @@ from aca_engine.streaming.watch import Watch
 
 # A refit is due when the history has grown by this share, or else after this long.
 _GROWTH, _LONGEST_WAIT, _LONGEST_WAIT_STEPS = 1 / 3, 3.5 * DAY, 28
-_JITTER = 0.3
+# Streams that were fitted together, or that share a fault or a silence, must not all refit at one
+# row. So the wait varies by this share, and then each takes up to this long more.
+_JITTER, _SPARE, _MOST_SPARE_ROWS = 0.3, 2 * HOUR, 60
 _AFTER_INCIDENT, _AFTER_INCIDENT_STEPS = 20 * HOUR, 7  # The least time between refits.
 _MOST_FORMERS = 2
 
 
 def first_fit(watch: Watch, history: History) -> History:
     """A change that the history ends in is normal, if it has lasted as long as an incident may."""
-    now = watch.last_time + 1
-    history = refit(watch, history, now)
+    history, now = refit(watch, history), watch.last_time + 1
     model = watch.model
     if (moved := model.away_since < now - watch.longest_incident).any():
         start = int(model.away_since[moved].max())
         model.expectation.level[moved] = 0.0  # It has begun to follow the change.
         watch.record.changes.append(Change.unmeasured(start, now, moved))
         watch.formers[start], watch.n_fits = model.expectation, 0
-        history = refit(watch, history, now)
+        history = refit(watch, history)
     return history
 
 
-def refit(watch: Watch, history: History, now: int) -> History:
-    """Give the watch a model for the rows from `now` on. Returns the history to keep."""
+def refit(watch: Watch, history: History) -> History:
+    """Give the watch a model for the rows to come. Returns the history to keep."""
+    now = watch.last_time + 1
     if watch.episode:  # A real one. Its last day is kept, in case it is accepted after all.
-        watch.refit_at = now + int(watch.longest_incident)
+        _schedule(watch, history, watch.longest_incident)
         return history.without([(watch.episode.start, now - int(watch.longest_incident))])
     settings = watch.settings
     history = history.without(watch.record.forgotten).trimmed(settings.history_days)
@@ -54,9 +56,15 @@ def refit(watch: Watch, history: History, now: int) -> History:
     watch.n_fits += 1
     observed, step = covered(history.times[history.coarse :]).sum(), watch.model.pace.step
     wait = min(_GROWTH * observed, max(_LONGEST_WAIT, _LONGEST_WAIT_STEPS * step))
-    # Streams that were fitted together must not all refit at one row.
-    checksum = zlib.crc32(np.nan_to_num(history.values[-1]).tobytes())
-    watch.refit_at = now + int(wait * (1 + _JITTER * (checksum / 2**31 - 1)))
+    _schedule(watch, history, wait)
     rest = max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
-    watch.refit_from = now + int(min(wait, rest)) + 1
+    watch.refit_from = now + int(min(wait, rest))
     return history
+
+
+def _schedule(watch: Watch, history: History, wait: float) -> None:
+    first, second = divmod(zlib.crc32(np.nan_to_num(history.values[-1]).tobytes()), 2**16)
+    pace = watch.model.pace
+    watch.refit_at = watch.last_time + int(wait * (1 + _JITTER * (first / 2**15 - 1)))
+    most = min(pace.span(_SPARE, 1) / pace.step, _MOST_SPARE_ROWS)
+    watch.spare_rows = 1 + int(most * second / 2**16)

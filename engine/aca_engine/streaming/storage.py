@@ -14,7 +14,13 @@ from aca_engine.streaming.bank import N_COMPONENTS, Bank
 from aca_engine.streaming.clock import Clock, Pace
 from aca_engine.streaming.episode import Episode
 from aca_engine.streaming.expected import Expectation
-from aca_engine.streaming.format_1 import read_common, read_format_1, with_gaps, without_gaps
+from aca_engine.streaming.format_1 import (
+    read_format_1,
+    read_history,
+    read_watch,
+    with_gaps,
+    without_gaps,
+)
 from aca_engine.streaming.incidents import Incident
 from aca_engine.streaming.lasting_change import Change
 from aca_engine.streaming.model import Model
@@ -24,7 +30,7 @@ from aca_engine.streaming.views import VIEWS
 
 STREAM_FORMAT = 2
 
-_WATCH = ("refit_at", "refit_from", "echo_rows")
+_WATCH = ("refit_at", "spare_rows", "refit_from", "echo_rows")
 _EPISODE = [each for each in fields(Episode) if each.type in (int, float, bool)]
 
 
@@ -37,7 +43,7 @@ def write_stream(stream: Stream) -> bytes:
         "variables": watch.names,
         "named": watch.named,
         **{name: getattr(watch, name) for name in ("last_time", "n_fits", *_WATCH)},
-        "coarse": history.coarse,
+        "coarse": history and history.coarse,
         "timezone": model.clock.timezone,
         "pace": asdict(model.pace),
         "cycles": model.cycles,
@@ -53,7 +59,7 @@ def write_stream(stream: Stream) -> bytes:
     }
     parts: dict[str, Any] = {"model": model, "expectation": model.expectation, "bank": model.bank}
     parts |= model.views | {f"former{k}": each for k, each in enumerate(watch.formers.values())}
-    arrays: Arrays = {"times": history.times, "values": history.values}
+    arrays: Arrays = {"times": history.times, "values": history.values} if history else {}
     for folder, part in (parts | ({"episode": episode} if episode else {})).items():
         arrays |= {f"{folder}/{name}": getattr(part, name) for name in part.ARRAYS}
     return write_archive(metadata, without_gaps(arrays))
@@ -74,8 +80,8 @@ def read_stream(data: bytes, max_bytes: int) -> Stream:
 
 
 def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
-    stream = read_common(archive, metadata, int(metadata["last_time"]))
-    watch, width = stream.watch, len(stream.watch.names)
+    watch = read_watch(metadata, int(metadata["last_time"]))
+    width = len(watch.names)
     turned = width + min(N_COMPONENTS, width)
     sizes = {"d": width, "d+1": width + 1, "b": turned, "a": width + turned}
 
@@ -105,7 +111,9 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
         **read("model", Model.ARRAYS),
     )
     watch.formers = {int(x): expectation(f"former{k}") for k, x in enumerate(metadata["formers"])}
-    watch.refit_at, watch.refit_from, watch.echo_rows = (int(metadata[name]) for name in _WATCH)
+    watch.refit_at, watch.refit_from = int(metadata["refit_at"]), int(metadata["refit_from"])
+    watch.spare_rows = Count(0, 10_000).check("spare_rows", metadata["spare_rows"])
+    watch.echo_rows = int(metadata["echo_rows"])
     if stored := metadata["episode"]:
         numbers = {each.name: each.type(stored[each.name]) for each in _EPISODE}  # type: ignore[operator]
         first, *later = map(int, stored["pages"])
@@ -131,7 +139,8 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
         )
         for x in metadata["changes"]
     ]
-    return stream
+    is_whole = metadata["coarse"] is not None
+    return Stream(watch, read_history(archive, metadata, watch) if is_whole else None)
 
 
 def pickled_as_format_1(stream: Any) -> bytes:

@@ -1,11 +1,13 @@
 """New rows through a watch, with the refits and closings that fall between them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
+from aca_engine.errors import ACAError
 from aca_engine.streaming.clock import TIME
 from aca_engine.streaming.history import History
 from aca_engine.streaming.incidents import Incident
@@ -22,12 +24,24 @@ _COPIED = ("score", "depth", "projection", "expected", "lower", "upper", "blame"
 @dataclass
 class Stream:
     watch: Watch
-    history: History
+    history: History | None
 
-    def refitted(self, now: int) -> "Stream":
-        """With a model for the rows from `now` on."""
-        self.history = refit(self.watch, self.history, now)
-        return self
+    def whole_history(self) -> History:
+        if self.history is None:
+            raise ACAError(
+                "This copy of the stream has no history, which a refit or a verdict needs. Go on "
+                "with the whole stream.",
+                code="needs_history",
+            )
+        return self.history
+
+    def refit_if_due(self) -> None:
+        if self.watch.needs_refit:
+            self.history = refit(self.watch, self.whole_history())
+
+    def without_history(self) -> "Stream":
+        record = replace(self.watch.record, incidents=self.watch.record.incidents[-2:])
+        return Stream(deepcopy(self.watch, {id(self.watch.record): deepcopy(record)}), None)
 
     def advance(
         self, values: Floats, times: Integers, report: Callable[[float], None] | None
@@ -46,20 +60,22 @@ class Stream:
         done = 0
         while done < count:
             newest = watch.record.incidents[-1:]
+            self.refit_if_due()
             if counts[done]:
-                watch.review(time := times.item(done))
-                if watch.needs_refit(time):
-                    self.refitted(time)
+                watch.review(times.item(done))
+                self.refit_if_due()
                 most = _FEWEST_ROWS if watch.episode else at_once
                 part = slice(done, done + _run(counts[done : done + most]))
                 judged, alerts, pages = watch.take(values[part], times[part])
                 part = slice(done, done + len(alerts))
                 alerting[part], paged[part] = alerts, pages
-                self.history.append(times[part], values[part])
+                if self.history:
+                    self.history.append(times[part], values[part])
             else:
                 closes = ignored & ~late
                 if watch.episode and closes[done]:
                     watch.close(times.item(done), "ignored")
+                    self.refit_if_due()  # Or the batching would decide which rows it serves.
                 ahead = slice(done, done + _MOST_ROWS)
                 part = slice(done, done + min(_run(counts[ahead]), _run(closes[ahead])))
                 judged = watch.judge_alone(values[part], times[part])

@@ -8,7 +8,7 @@ from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.changes import ChangeFilter, change_filter
 from aca_engine.streaming.clock import DAY, HOUR, as_time, to_datetime
 from aca_engine.streaming.episode import EXPECTED, VALUE, Episode
-from aca_engine.streaming.expected import Expectation
+from aca_engine.streaming.expected import SILENT_GROWTH, Expectation
 from aca_engine.streaming.incidents import Ending, Incident
 from aca_engine.streaming.lasting_change import Change
 from aca_engine.streaming.model import MILD, Judged, Model
@@ -29,7 +29,8 @@ class Watch:
     Attributes
     ----------
     formers : What was expected before each change of the last week, by the change's start.
-    refit_at : Rows from this time on wait for a refit, unless an episode is open.
+    refit_at, spare_rows : A refit is due once so many rows from this time on have been taken,
+        outside episodes. So it is known a step ahead, and no silence makes it due.
     refit_from : The earliest that the end of an episode may bring the refit forward to.
     """
 
@@ -42,6 +43,7 @@ class Watch:
     episode: Episode | None = None
     formers: dict[int, Expectation] = field(default_factory=dict)
     refit_at: int = 0
+    spare_rows: int = 0
     refit_from: int = 0
     echo_rows: int = 0
     n_fits: int = 0
@@ -72,10 +74,11 @@ class Watch:
         return self.episode.describe(self.names, self.model)
 
     def refit_soon(self) -> None:
-        self.refit_at = self.last_time
+        self.spare_rows = 0
 
-    def needs_refit(self, time: int) -> bool:
-        return time >= self.refit_at and self._takes_refits
+    @property
+    def needs_refit(self) -> bool:
+        return not self.spare_rows and self._takes_refits
 
     def judge_alone(self, values: Floats, times: Integers) -> Judged:
         return self.model.judge(values, times, self.changes, alone=True, learns=False)
@@ -86,9 +89,13 @@ class Watch:
         Gives their results, and whether each of those that were taken is alerting and has paged.
         """
         model, learns = self.model, self.episode is None
-        if self._takes_refits:
-            count = int(np.searchsorted(times, self.refit_at))
-            values, times = values[:count], times[:count]
+        model.expectation.origin[0] += max(times.item(0) - self.last_time - SILENT_GROWTH, 0)
+        if len(times) > 1 and (silent := np.diff(times) > SILENT_GROWTH).any():
+            values, times = (each[: silent.argmax() + 1] for each in (values, times))
+        early = len(times)
+        if self._takes_refits and times.item(-1) >= self.refit_at:
+            early = int(np.searchsorted(times, self.refit_at))
+            values, times = values[: early + self.spare_rows], times[: early + self.spare_rows]
         before = [each.copy() for each in model.memories()]
         judged = model.judge(values, times, self.changes, alone=False, learns=learns)
         alerting, paged = np.zeros((2, len(times)), bool)
@@ -99,6 +106,7 @@ class Watch:
             for memory, saved in zip(model.memories(), before, strict=True):
                 memory[:] = saved
             model.judge(values[:count], times[:count], self.changes, alone=False, learns=learns)
+        self.spare_rows = max(self.spare_rows - max(count - early, 0), 0)
         if count:
             self.last_time = times.item(count - 1)
         return judged, alerting[:count], paged[:count]
