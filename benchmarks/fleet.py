@@ -1,11 +1,15 @@
-"""A push monitor of many entities, over HTTP: `python -m benchmarks.fleet [ENTITIES]`. Linux."""
+"""Push monitors of many entities on PostgreSQL, over HTTP: `python -m benchmarks.fleet`. Linux."""
 
+import argparse
 import io
-import sqlite3
+import os
+import re
+import secrets
+import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -13,18 +17,31 @@ from typing import Any
 
 import numpy as np
 import orjson
+import psutil
+import psycopg
 import pyarrow as pa
 from pyarrow import parquet
 
 from aca_engine.arrays import Floats, Integers
+from aca_service.analysis.streams.incidents import entity_id
 from benchmarks.common import print_table
-from benchmarks.load import SCORE, VARIABLES, Server, running_server
+from benchmarks.load import VARIABLES, Server, running_server
 from benchmarks.sizing import peak_megabytes
+from tests.support.servers import PostgreSQL, Redis
 
+STEP_SECONDS = 300
 DAY = 288
 HISTORY = 14 * DAY
-ROUNDS = 5
-POINTS = "/v1/monitors/fleet/points"
+FITTED = 100
+"""So many hosts are fitted. The others begin as copies of them, and then get their own rows."""
+USUAL_ROUNDS = 9
+FAULT_ROUNDS = 4
+LONGEST_STRETCH = 80
+MONITOR = "/v1/monitors/fleet"
+# So that noise opens no incident, which would put off its stream's refit.
+DEFINITION = {"source": "push", "by": ["host"], "false_alerts_per_week": 0.01}
+
+Figures = Iterator[tuple[str, str]]
 
 
 class Fleet:
@@ -32,16 +49,19 @@ class Fleet:
 
     def __init__(self, size: int) -> None:
         self.hosts = [f"host-{k}" for k in range(size)]
+        self.step, self.is_faulty = HISTORY - 1, False
         self._random = np.random.default_rng(0)
-        self._levels = self._random.uniform(50, 500, (size, 1, len(VARIABLES)))
-        self._step = HISTORY - 1
+        levels = self._random.uniform(50, 500, (FITTED, 1, len(VARIABLES)))
+        self._levels = levels[np.arange(size) % FITTED]
 
     def values(self, steps: Integers) -> Floats:
         cycle = 1 + 0.3 * np.sin(2 * np.pi * steps / DAY)[:, None]
         noise = self._random.standard_normal((len(self.hosts), len(steps), len(VARIABLES)))
+        noise[:, :, 0] += 50 * self.is_faulty
         return (self._levels * (cycle + 0.02 * noise)).reshape(-1, len(VARIABLES))
 
-    def file(self, steps: Integers) -> bytes:
+    def history(self) -> bytes:
+        steps = np.arange(HISTORY)
         labels = {"time": np.tile(_times(steps), len(self.hosts))}
         labels["host"] = np.repeat(self.hosts, len(steps))
         body = io.BytesIO()
@@ -49,12 +69,9 @@ class Fleet:
         parquet.write_table(pa.table(labels | columns), body, use_dictionary=False)
         return body.getvalue()
 
-    def skip(self, steps: int) -> None:
-        self._step += steps
-
     def next_round(self) -> list[list[Any]]:
-        self._step += 1
-        steps = np.array([self._step])
+        self.step += 1
+        steps = np.array([self.step])
         now, values = f"{_times(steps)[0]}Z", self.values(steps).tolist()
         return [[now, host, *row] for host, row in zip(self.hosts, values, strict=True)]
 
@@ -63,77 +80,223 @@ def _times(steps: Integers) -> Any:
     return np.datetime64("2026-01-05", "ms") + steps * np.timedelta64(5, "m")
 
 
-def push(server: Server, rows: list[list[Any]]) -> None:
-    body = orjson.dumps({"columns": ["time", "host", *VARIABLES], "rows": rows})
-    results = server.call("POST", POINTS, content=body)["results"]
-    if [result["status"] for result in results] != ["judged"] * len(rows):
-        raise SystemExit("Some points were not judged, so their cost means nothing.")
+class Trial:
+    """One fleet on one service."""
+
+    def __init__(self, server: Server, database: psycopg.Connection[Any], size: int) -> None:
+        self.server, self.database, self.fleet = server, database, Fleet(size)
+        self.definition: dict[str, Any] = dict(DEFINITION)
+        self.usual = self.longest_pause = 0.0
+
+    def seed(self) -> float:
+        """Gives the seconds of the first fit, for each entity."""
+        hosts = self.fleet.hosts
+        fitted = Fleet(min(FITTED, len(hosts)))
+        dataset = self.server.call("POST", "/v1/datasets", content=fitted.history())
+        self.definition["dataset_id"] = dataset["id"]
+        started = time.perf_counter()
+        monitor = self.server.call("POST", "/v1/monitors", json=self.definition | {"name": "fleet"})
+        self.server.wait_for(monitor["last_job"])
+        seconds = time.perf_counter() - started
+
+        ids = [entity_id("fleet", {"host": host}) for host in hosts]
+        copies = [(ids[k], ids[k % FITTED], hosts[k]) for k in range(FITTED, len(hosts))]
+        self.database.execute("CREATE TEMP TABLE copies (own text, model text, host text)")
+        self.database.cursor().executemany("INSERT INTO copies VALUES (%s, %s, %s)", copies)
+        own = dict.fromkeys(("id", "entity_id", "generation", "revision"), "own")
+        own["labels"] = "json_build_object('host', host)"
+        for table in ("entities", "snapshots", "point_chunks"):
+            found = self.database.execute(f"SELECT * FROM {table} LIMIT 0").description or ()
+            columns = ", ".join(own.get(each.name, f'"{each.name}"') for each in found)
+            key = "id" if table == "entities" else "entity_id"
+            self.database.execute(
+                f"INSERT INTO {table} SELECT {columns} FROM {table} JOIN copies ON {key} = model"
+            )
+        self.database.execute("ANALYZE")
+        self.database.execute("CHECKPOINT")
+        return seconds / len(fitted.hosts)
+
+    def ask(self, query: str) -> Any:
+        return self.database.execute(query).fetchall()[0][0]
+
+    def push(self, rows: list[list[Any]]) -> float:
+        body = orjson.dumps({"columns": ["time", "host", *VARIABLES], "rows": rows})
+        started = time.perf_counter()
+        answer = self.server.http.post(f"{MONITOR}/points", content=body).raise_for_status()
+        seconds = time.perf_counter() - started
+        if [each["status"] for each in answer.json()["results"]] != ["judged"] * len(rows):
+            raise SystemExit("Some points were not judged, so their cost means nothing.")
+        return seconds
+
+    def round(self) -> float:
+        """Its seconds. The next may begin once the workers are idle, or else after one step."""
+        seconds = self.push(self.fleet.next_round())
+        self.pause(STEP_SECONDS - seconds)
+        return seconds
+
+    def pause(self, most: float) -> None:
+        started = time.perf_counter()
+        while (paused := time.perf_counter() - started) < most and self.ask(
+            "SELECT count(due_since) FROM entities"
+        ):
+            time.sleep(0.1)
+        self.longest_pause = max(self.longest_pause, paused)
+
+    def fits(self) -> Integers:
+        rows = self.database.execute("SELECT snapshot_fits FROM entities ORDER BY id")
+        return np.array([count for (count,) in rows])
+
+    def stretch(self, before: Integers) -> list[float]:
+        """Rounds until every stream has refitted, and one more, in which the last are loaded."""
+        rounds = []
+        while (self.fits() == before).any():
+            rounds.append(self.round())
+            if len(rounds) > LONGEST_STRETCH:
+                raise SystemExit("Some streams did not refit, so the worst round means nothing.")
+        return [*rounds, self.round()]
+
+    def worst(self, rounds: list[float]) -> str:
+        return f"{max(rounds):.2f} s ({max(rounds) / self.usual:.1f}×) of {len(rounds)}"
+
+    def check_incidents(self, count: int) -> None:
+        if self.ask("SELECT count(incident_id) FROM entities") != count:
+            raise SystemExit("The fault did not open and close an incident on every entity.")
+
+    def usual_rounds(self) -> Figures:
+        size = len(self.fleet.hosts)
+        yield "First fit, for each entity", f"{1000 * self.seed():.0f} ms"
+        stored = self.ask("SELECT pg_total_relation_size('snapshots')")
+        yield "Snapshot, for each entity", f"{stored / size / 1e6:.2f} MB"
+        yield "First round, which loads the streams", f"{self.round():.2f} s"
+        log = self.ask("SELECT pg_current_wal_lsn()")
+        self.usual = median(self.round() for _ in range(USUAL_ROUNDS))
+        yield "The usual round, in one request", f"{self.usual:.2f} s"
+        written = float(self.ask(f"SELECT pg_current_wal_lsn() - '{log}'")) / USUAL_ROUNDS
+        yield "Written to PostgreSQL's log by a round", f"{written / 1e6:.1f} MB"
+        each = median(self.push([row]) for row in self.fleet.next_round()[:FITTED])
+        yield "A request with one point", f"{1000 * each:.1f} ms"
+
+    def after_silence(self) -> Figures:
+        self.fleet.step += 5 * DAY  # Longer than any stream goes without a refit.
+        yield (
+            "Worst round as all refit, after five silent days",
+            self.worst(self.stretch(self.fits())),
+        )
+
+    def after_fault(self) -> Figures:
+        self.fleet.step += DAY  # An incident brings on no refit within 20 hours of the last.
+        self.fleet.is_faulty, before = True, self.fits()
+        rounds = [self.round() for _ in range(FAULT_ROUNDS)]
+        self.check_incidents(len(self.fleet.hosts))
+        self.fleet.is_faulty = False
+        while self.ask("SELECT count(incident_id) FROM entities") and len(rounds) < LONGEST_STRETCH:
+            rounds.append(self.round())
+        self.check_incidents(0)
+        yield "Worst round as all open and close an incident", self.worst(rounds)
+        yield "Worst round as all refit, after that fault", self.worst(self.stretch(before))
+
+    def after_new_parameter(self) -> Figures:
+        before = self.fits()
+        self.server.call("PUT", MONITOR, json=self.definition | {"new_normal_hours": 0.5})
+        # A change may come at any time between two rounds.
+        self.pause(STEP_SECONDS / 2)
+        yield "Worst round as all refit, for a new parameter", self.worst(self.stretch(before))
+
+    def at_new_normal(self) -> Figures:
+        self.fleet.is_faulty = True
+        seconds = max(self.stretch(self.fits()))
+        yield "All reach `new_normal` at one row", f"{seconds:.1f} s ({seconds / self.usual:.0f}×)"
+
+    def scrape(self) -> Figures:
+        started = time.perf_counter()
+        self.server.http.get(f"{MONITOR}/metrics").raise_for_status()
+        yield "A scrape", f"{time.perf_counter() - started:.2f} s"
 
 
-def cost(server: Server, work: Callable[[], object]) -> tuple[float, int]:
-    """Its seconds, and the bytes that the API process wrote to files and sockets."""
-    written, started = server.process.io_counters().write_chars, time.perf_counter()
-    work()
-    return time.perf_counter() - started, server.process.io_counters().write_chars - written
+@contextmanager
+def own_database(url: str) -> Iterator[str]:
+    name = f"aca_fleet_{secrets.token_hex(4)}"
+    with psycopg.connect(url, autocommit=True) as server:
+        server.execute(f"CREATE DATABASE {name}")
+        try:
+            yield re.sub(r"^([^/]*//[^/?]*)[^?]*", rf"\1/{name}", url)
+        finally:
+            server.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def measure(server: Server, fleet: Fleet) -> Iterator[tuple[str, str]]:
-    def database_megabytes() -> str:
-        with closing(sqlite3.connect(server.folder / "aca.db")) as database:
-            size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-            return f"{database.execute(size).fetchone()[0] / 2**20:,.0f} MB"
+def measure(
+    url: str, size: int, n_workers: int, *, everything: bool
+) -> tuple[float, dict[str, str]]:
+    """The usual round's seconds, and all the figures."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        stack.callback((redis := Redis(folder)).stop)
+        url = stack.enter_context(own_database(url))
+        settings = {"ACA_DATABASE_URL": url, "ACA_BROKER_URL": redis.url}
+        np.save(small := folder / "small.npy", Fleet(1).values(np.arange(100)))
+        server = stack.enter_context(running_server(folder, small, **settings))
+        command = [str(Path(sys.executable).with_name("aca")), "worker"]
+        inherited = {name: value for name, value in os.environ.items() if name[:4] != "ACA_"}
+        worker = subprocess.Popen(
+            [*command, "--concurrency", str(n_workers)],
+            env=inherited | settings,
+            stderr=stack.enter_context((folder / "worker.log").open("wb")),
+        )
+        stack.enter_context(worker)
+        stack.callback(worker.terminate)
+        trial = Trial(server, stack.enter_context(psycopg.connect(url, autocommit=True)), size)
 
-    def score_each() -> None:
-        for row in fleet.values(np.zeros(1, np.int64)).tolist():
-            server.call("POST", SCORE, content=orjson.dumps({"columns": VARIABLES, "rows": [row]}))
+        # What any monitor makes a process load is no part of an entity's memory.
+        server.call("POST", "/v1/monitors", json=DEFINITION | {"name": "small"})
+        server.call("POST", "/v1/monitors/small/points", content=Fleet(1).history())
+        server.call("GET", server.start_fit(small), params={"wait": 500})
+        memory = server.process.memory_info().rss
+        server.http.delete("/v1/monitors/small").raise_for_status()
 
-    def push_together() -> None:
-        push(server, fleet.next_round())
-
-    def push_each() -> None:
-        for row in fleet.next_round():
-            push(server, [row])
-
-    dataset = server.call("POST", "/v1/datasets", content=fleet.file(np.arange(HISTORY)))
-    yield "Database, with the history as a dataset", database_megabytes()
-    definition = {"name": "fleet", "source": "push", "by": ["host"], "dataset_id": dataset["id"]}
-    job = server.call("POST", "/v1/monitors", json=definition)["last_job"]
-    seconds, _ = cost(server, lambda: server.wait_for(job))
-    yield "First fit", f"{seconds:.1f} s"
-    yield "Database, after it", database_megabytes()
-    yield "First round, which loads the streams", f"{cost(server, push_together)[0]:.2f} s"
-
-    # Interleaved, so that a slow spell of the machine falls on all alike.
-    kinds = (score_each, push_together, push_each)
-    runs = [[cost(server, kind) for kind in kinds] for _ in range(ROUNDS)]
-    scoring, together, each = (median(run[k][0] for run in runs) for k in range(len(kinds)))
-    yield "Scoring as many single points", f"{scoring:.2f} s"
-    yield "A round in one request", f"{together:.2f} s ({together / scoring:.2f}×)"
-    yield "A round with a request for each entity", f"{each:.2f} s ({each / scoring:.1f}×)"
-    yield "Written by a round", f"{median(run[1][1] for run in runs) / 2**20:.1f} MB"
-    scrape = cost(server, lambda: server.http.get("/v1/monitors/fleet/metrics").raise_for_status())
-    yield "A scrape", f"{scrape[0]:.2f} s"
-
-    fleet.skip(5 * DAY)  # Longer than any stream goes without a refit.
-    seconds, written = cost(server, push_together)
-    yield (
-        "The worst round, in which every stream refits",
-        f"{seconds:.1f} s, {written / 2**20:.0f} MB",
-    )
-    yield "Memory: API", f"{server.process.memory_info().rss / 2**20:,.0f} MB"
-    (worker,) = (p for p in server.process.children() if "embedded" in " ".join(p.cmdline()))
-    yield "Peak memory: worker", peak_megabytes(worker)
+        figures = dict(trial.usual_rounds()) | dict(trial.after_silence())
+        if everything:
+            figures |= dict(trial.after_fault()) | dict(trial.after_new_parameter())
+        figures["Longest wait for the workers, between rounds"] = f"{trial.longest_pause:.0f} s"
+        grown = server.process.memory_info().rss - memory
+        figures["API memory, for each entity"] = f"{grown / size / 1e6:.2f} MB"
+        figures |= dict(trial.scrape())
+        if everything:
+            figures |= dict(trial.at_new_normal())
+        figures["Peak memory: API"] = peak_megabytes(server.process)
+        children = psutil.Process(worker.pid).children()
+        figures["Peak memory: a worker"] = max(
+            map(peak_megabytes, children), key=lambda x: (len(x), x)
+        )
+        return trial.usual, figures
 
 
 def main() -> None:
-    fleet = Fleet(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
-    with TemporaryDirectory() as scratch:
-        small = Path(scratch, "small.npy")
-        np.save(small, Fleet(1).values(np.arange(1000)))
-        with running_server(Path(scratch), small) as server:
-            server.call("GET", server.start_fit(small, name="load"), params={"wait": 500})
-            title = f"{len(fleet.hosts):,} entities of {len(VARIABLES)} metrics, with 14 days"
-            print_table(title, ["", "Measured"], measure(server, fleet))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[500, 5000])
+    parser.add_argument(
+        "--url", help="A PostgreSQL server to make databases on. Default: a new one, without fsync."
+    )
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument(
+        "--all",
+        action="store_true",
+        help="Have every size, not just the first, meet the fault and the new parameter.",
+    )
+    options = parser.parse_args()
+    with ExitStack() as stack:
+        if not (url := options.url):
+            stack.callback((server := PostgreSQL()).remove)
+            url = server.url()
+        runs = [
+            measure(url, size, options.workers, everything=options.all or not place)
+            for place, size in enumerate(options.sizes)
+        ]
+    rows = [[name, *(figures.get(name, "") for _, figures in runs)] for name in runs[0][1]]
+    growth = [f"{usual / runs[0][0]:.1f}×" for usual, _ in runs]
+    rows.insert(4, [f"The same, against {options.sizes[0]:,} entities", *growth])
+    title = f"Entities of {len(VARIABLES)} metrics, with 14 days"
+    print_table(title, ["", *(f"{size:,}" for size in options.sizes)], rows)
+    print(f"A round began when the workers were idle, and at most {STEP_SECONDS} s after the last.")
 
 
 if __name__ == "__main__":

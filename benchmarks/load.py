@@ -76,13 +76,16 @@ class Server:
 
 
 @contextmanager
-def running_server(folder: Path, history: Path | None) -> Iterator[Server]:
-    """The service; or with no history for its IsolationForest, a bare FastAPI app."""
+def running_server(folder: Path, history: Path | None, **more: str) -> Iterator[Server]:
+    """The service; or with no history for its IsolationForest, a bare FastAPI app.
+
+    `more` are environment variables.
+    """
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("ACA_")}
     # The rate limit is checked as ever, but set where a fast machine won't meet it.
-    settings = {"ACA_DATA_DIR": str(folder), "ACA_MAX_REQUESTS_PER_SECOND": "1e6"}
+    settings = {"ACA_DATA_DIR": str(folder), "ACA_MAX_REQUESTS_PER_SECOND": "1e6", **more}
     command = [sys.executable, "-m", "benchmarks.load_server", str(port)]
     command += [str(history)] if history else []
     log = folder / f"server-{port}.log"

@@ -7,7 +7,7 @@ from aca_service.db.base import Base
 from aca_service.incidents.records import Incident
 from aca_service.jobs.records import Job, JobOutcome
 from aca_service.models.records import Model, ModelName, ObservationChunk
-from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk, Snapshot
+from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk, Poller, Snapshot
 from aca_service.notifications.records import Notification
 from aca_service.scoring.records import ResultChunk
 from aca_service.web.records import Answer
@@ -31,6 +31,7 @@ __all__ = [
     "Notification",
     "ObservationChunk",
     "PointChunk",
+    "Poller",
     "ResultChunk",
     "Snapshot",
 ]

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams import points as p
-from aca_service.analysis.streams.past import Past
+from aca_service.analysis.streams.past import Past, Spooled
 from aca_service.analysis.streams.replay import ENTITIES_WITH_SERIES, replay
 from aca_service.analysis.streams.schemas import Series
 from aca_service.backtests.records import Backtest, BacktestSeries
@@ -20,8 +20,8 @@ from aca_service.jobs.attempt import Attempt, Store
 from aca_service.jobs.records import Job, Kind
 from aca_service.jobs.service import submit
 from aca_service.monitors import maintenance
-from aca_service.monitors.limits import check_cells, check_entities
-from aca_service.monitors.points import count_cells, read_points
+from aca_service.monitors.limits import check_entities
+from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.service import check_definition, hold_timed_dataset
 from aca_service.monitors.sources import source_of
@@ -71,34 +71,43 @@ def _past(attempt: Attempt, command: BacktestCommand) -> Past:
         if command.history_dataset_id:
             history = for_watching(load_table(session, command.history_dataset_id))
         if command.points_of:
-            past = _stored_points(session, settings, command.points_of)
+            past, variables = _stored_points(attempt, session, command)
         else:
             table = load_table(session, str(command.dataset_id))
             past = Past.of(for_watching(table, history.variables if history else ()), command.by)
+            check_entities(len(past.entities), settings)
+            variables = p.variables_of(past.entities)
+            past = past.between(command.start, command.end)
         if history:
             past = replace(past, histories=Past.of(history, command.by).entities)
-    check_entities(len(past.entities), settings)
-    command.check_stream(p.variables_of(past.entities) or None)
-    return past.between(command.start, command.end)
+    command.check_stream(variables or None)
+    return past
 
 
-def _stored_points(session: Session, settings: Settings, name: str) -> Past:
-    """As the monitor took them: late ones are left out, and maintenance is kept."""
+def _stored_points(
+    attempt: Attempt, session: Session, command: BacktestCommand
+) -> tuple[Past, list[str]]:
+    """As the monitor took them: late ones are left out, and maintenance is kept.
+
+    Also gives the variables.
+    """
+    name = str(command.points_of)
     stored, windows = entities_of(session, name), maintenance.windows_of(session, name)
-    check_cells(
-        count_cells(session, stored), settings, "Replay a dataset of some entities instead."
-    )
-    entities, ignored = [], {}
+    entities, histories, ignored = Spooled(), Spooled(), {}
     for each in stored:
+        attempt.report(0)
         points = read_points(session, each)
         if len(points := points[points["status"] != p.LATE]):
             rows = replace(p.as_table(points, each.variables), units=each.units)
-            entities.append((each.labels, rows))
+            own = Past([(each.labels, rows)]).between(command.start, command.end)
+            entities.extend(own.entities)
+            histories.extend(own.histories)
             # The points tell of windows that were ended early, and so deleted.
             ignored[frozenset(each.labels.items())] = maintenance.spans_for(
                 windows, each.labels
             ) + p.spans_of(points, p.MAINTENANCE)
-    return Past(entities, ignored=lambda labels: ignored[frozenset(labels.items())])
+    past = Past(entities, histories, ignored=lambda labels: ignored[frozenset(labels.items())])
+    return past, list(dict.fromkeys(name for each in stored for name in each.variables))
 
 
 def view(session: Session, job_id: str) -> BacktestView:

@@ -66,6 +66,12 @@ def database_now(session: Session) -> datetime:
     return session.execute(select(func.clock_timestamp(type_=UtcDateTime))).scalar_one()
 
 
+def take_turns(session: Session, lock: int) -> None:
+    """Wait for any other transaction that named this lock. SQLite's writers always do."""
+    if session.get_bind().dialect.name == "postgresql":
+        session.execute(select(func.pg_advisory_xact_lock(lock)))
+
+
 def upsert(session: Session, kind: type[Base]) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that takes ON CONFLICT clauses."""
     on_sqlite = session.get_bind().dialect.name == "sqlite"

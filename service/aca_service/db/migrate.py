@@ -6,9 +6,9 @@ from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, exc, func, select
+from sqlalchemy import Connection, exc
 
-from aca_service.db.connection import Database
+from aca_service.db.connection import Database, take_turns
 from aca_service.db.space import allow_shrinking
 from aca_service.errors import SetupError
 
@@ -41,8 +41,7 @@ def _upgrade(db: Database, upgrade_shared: bool) -> None:
     ]
     try:
         with db.write() as session:
-            if not db.is_sqlite:
-                session.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            take_turns(session, _MIGRATION_LOCK)
             connection = session.connection()
             current = MigrationContext.configure(connection).get_current_revision()
             if current == revisions[0]:

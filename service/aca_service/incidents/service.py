@@ -12,6 +12,7 @@ from aca_service.analysis.streams.incidents import EARLIER_COMPARED, Neighbours
 from aca_service.analysis.streams.schemas import IncidentView, Series
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
+from aca_service.db.bulk import batches
 from aca_service.errors import ConflictError, NotFoundError
 from aca_service.incidents.records import Incident
 from aca_service.jobs.records import Job, Kind, Status
@@ -68,6 +69,15 @@ def of_backtest(session: Session, job_id: str) -> Select[Any]:
 
 def views(session: Session, incidents: Select[Any]) -> list[IncidentView]:
     return [IncidentView.model_validate(each) for each in session.scalars(incidents)]
+
+
+def by_id(session: Session, ids: Sequence[str]) -> dict[str, Incident]:
+    """While they are held, the session finds them with no further query."""
+    return {
+        each.id: each
+        for some in batches(ids)
+        for each in session.scalars(select(Incident).where(Incident.id.in_(some)))
+    }
 
 
 def pages_of(session: Session, ids: Sequence[str]) -> list[datetime]:

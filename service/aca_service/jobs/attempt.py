@@ -78,4 +78,4 @@ Store = Callable[[Session, Job], None]
 """Writes a job's outcome, in the transaction that ends the job. It may be called again."""
 
 Handler = Callable[[Attempt], Store]
-"""Does a job's work, and writes nothing."""
+"""Does a job's work, and writes nothing that a repeated or cancelled job must not leave."""

@@ -26,6 +26,7 @@ class Kind(StrEnum):
     MONITOR_FIT = "monitor_fit"
     SCORE = "score"
     BACKTEST = "backtest"
+    STREAM_REFIT = "stream_refit"
 
 
 class Job(WithNotices, Base):

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from aca_service import logs
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, new_id
-from aca_service.db.connection import DATABASE_DOWN, database_now
+from aca_service.db.connection import DATABASE_DOWN, database_now, take_turns
 from aca_service.errors import BusyError, ConflictError
 from aca_service.jobs.records import ACTIVE, Job, Kind, Status
 from aca_service.jobs.transitions import end
@@ -19,6 +19,8 @@ from aca_service.settings import Settings
 CLAIMABLE = and_(Job.status == Status.QUEUED, Job.n_parts == 0)
 
 _SUBMISSION_LOCK = 0xACB
+# Not the parts of a job, nor the refits of streams, which come and go by themselves.
+_IS_LISTED = and_(Job.parent_id.is_(None), Job.kind != Kind.STREAM_REFIT)
 
 
 def submit(
@@ -31,9 +33,8 @@ def submit(
     **links: str | None,
 ) -> Job:
     """Add a job, and one more for each part's arguments. Call `publish` after the commit."""
-    if session.get_bind().dialect.name == "postgresql":
-        # Otherwise a burst of submissions would all count the same queue.
-        session.execute(select(func.pg_advisory_xact_lock(_SUBMISSION_LOCK)))
+    # Otherwise a burst of submissions would all count the same queue.
+    take_turns(session, _SUBMISSION_LOCK)
     ensure_room(session, settings)
     shared = {"kind": kind, "request_id": logs.request_id.get(), **links}
     job = Job(id=new_id("job"), arguments=arguments, n_parts=len(parts), **shared)
@@ -47,7 +48,7 @@ def submit(
 
 
 def ensure_room(session: Session, settings: Settings) -> None:
-    waiting = select(func.count()).where(Job.status == Status.QUEUED, Job.parent_id.is_(None))
+    waiting = select(func.count()).where(Job.status == Status.QUEUED, _IS_LISTED)
     if session.execute(waiting).scalar_one() >= settings.max_queued_jobs:
         raise BusyError(
             f"{settings.max_queued_jobs} jobs are queued already (ACA_MAX_QUEUED_JOBS). "
@@ -77,7 +78,7 @@ def publish(backend: Backend, which: ColumnElement[bool] | None = None) -> None:
 
 
 def newest_first(status: Status | None) -> Select[Any]:
-    jobs = select(Job).where(Job.parent_id.is_(None)).order_by(Job.created_at.desc(), Job.id)
+    jobs = select(Job).where(_IS_LISTED).order_by(Job.created_at.desc(), Job.id)
     return jobs.where(Job.status == status) if status else jobs
 
 

@@ -10,7 +10,6 @@ from sqlalchemy.orm import Session
 
 from aca_engine import Incident, StreamingACA
 from aca_service.analysis.streams import points as p
-from aca_service.analysis.streams.clocks import SKEW
 from aca_service.analysis.streams.incidents import incident_id
 from aca_service.analysis.streams.judging import (
     Begun,
@@ -25,16 +24,15 @@ from aca_service.analysis.streams.points import Points, Span
 from aca_service.analysis.streams.series import components_of
 from aca_service.db.base import new_id
 from aca_service.incidents.service import pages_of
+from aca_service.monitors import snapshots
 from aca_service.monitors.continuity import continued
 from aca_service.monitors.points import kept_from, read_points
 from aca_service.monitors.records import Entity
-from aca_service.monitors.streams import Held, StreamCache
+from aca_service.monitors.streams import Held, StreamCache, order
 from aca_service.settings import Settings
+from aca_service.spool import Spool
 from aca_service.tables import Table
 
-# Past either, a snapshot can't wait: replaying would take longer than writing it.
-_MOST_STEPS_BEHIND = 2000
-_MOST_FITS_BEHIND = 3
 # The cosine below which the components don't show a departure, as for a model.
 _SHOWN = 0.6
 
@@ -49,6 +47,7 @@ def new_entity(entity_id: str, monitor: str, labels: dict[str, str], now: dateti
         units={},
         followed={},
         n_learning=0,
+        snapshot_orders=0,
         orders=[],
         components=[],
         notices=[],
@@ -66,7 +65,7 @@ class Change:
     added: Points | None = None
     replaces_points: bool = False
     held: Held | None = None
-    file: bytes | None = None
+    files: snapshots.Files | None = None
     incidents: Sequence[Incident] = ()
     n_new: int = 0
     judged: Points | None = None
@@ -128,10 +127,9 @@ class Change:
     def judge(
         self, session: Session, streams: StreamCache, settings: Settings, rows: Table
     ) -> None:
-        self.held = streams.take(session, self.entity)
-        stream = self.held.stream
-        points, found = judge(stream, rows)
-        self.incidents = continued(session, self.entity, points, found, stream.new_normal_hours)
+        self.held, (points, found) = streams.take(session, self.entity, lambda s: judge(s, rows))
+        hours = self.held.stream.new_normal_hours
+        self.incidents = continued(session, self.entity, points, found, hours)
         if found or self.incidents:
             mark_incidents(points, self.incidents)
         self.judged = points
@@ -176,30 +174,28 @@ class Change:
             judged, self.incidents = judge(stream, rows.take(later))
             points = p.in_order(points, judged)
         entity.generation, entity.variables = new_id("gen"), stream.variables_
-        self.replaces_points, self.held = True, Held(stream, "", 0)
+        self.replaces_points = True
+        self.held = Held(stream, entity.monitor, entity.generation, entity.snapshot_orders)
         self.judged = points
         self._add(points)
-        self.take_snapshot()
 
-    def needs_snapshot(self, now: int, *, urgently: bool) -> bool:
-        entity = self.entity
-        if self.held is None or self.is_empty or self.file:
-            return False
-        fits = self.held.stream.n_fits_ - (entity.snapshot_fits or 0)
-        steps = (entity.last_time - (entity.snapshot_time or 0)) / (entity.step or 1)
-        # While no snapshot has them, points of a wrong clock can be taken back at no loss.
-        if (entity.snapshot_time or 0) <= now + SKEW < entity.last_time:
-            return fits > _MOST_FITS_BEHIND
-        overdue = fits > _MOST_FITS_BEHIND or steps > _MOST_STEPS_BEHIND
-        return overdue or (not urgently and bool(fits or entity.orders))
-
-    def take_snapshot(self) -> None:
-        assert self.held is not None
-        entity, stream = self.entity, self.held.stream
-        self.file = stream.to_bytes()
-        entity.snapshot, entity.orders = new_id("snap"), []
-        entity.snapshot_time, entity.snapshot_fits = entity.last_time, stream.n_fits_
-        self.held = Held(stream, entity.snapshot, len(self.file))
+    def settle(self, spool: Spool, parameters: StreamParameters, moment: datetime) -> None:
+        """Put away any history, and ask a worker for the refit that the next point would need."""
+        if (held := self.held) is None:
+            return
+        entity, now = self.entity, p.as_milliseconds(moment)
+        if held.file_bytes is None:
+            self.held, small = held.without_history()
+            can_wait = self.is_empty or snapshots.must_wait(entity, held, now)
+            if self.replaces_points or not can_wait:
+                self.files = snapshots.Files(spool.keep(held.stream.to_bytes()), spool.keep(small))
+                snapshots.note(entity, held)
+        if self.is_empty:
+            return
+        if snapshots.is_wanted(entity, held, now) != bool(entity.due_since):
+            entity.due_since = None if entity.due_since else moment
+        if entity.retune_at is not None and entity.retune_at <= entity.last_time:
+            retune(entity, parameters)
 
     def _add(self, points: Points) -> None:
         self.added = points
@@ -213,13 +209,20 @@ class Change:
         show_newest(entity, newest)
         if self.held:
             stream = self.held.stream
-            entity.step = max(1, int(stream.step_ // np.timedelta64(1, "ms")))
             entity.off_basis = (entity.score or 0) > 1 and not _is_shown(stream, newest)
-            entity.components, entity.notices = components_of(stream), notices_of(stream)
+            if not self.held.is_shown:
+                entity.step = max(1, int(stream.step_ // np.timedelta64(1, "ms")))
+                entity.components, entity.notices = components_of(stream), notices_of(stream)
+                self.held.is_shown = True
         else:
             times = points["time"] if before is None else np.union1d(points["time"], before)
             entity.step = int(np.median(np.diff(times))) if len(times) > 1 else None
             entity.off_basis = False
+
+
+def retune(entity: Entity, parameters: StreamParameters) -> None:
+    entity.retune_at = None
+    order(entity, "set_params", **parameters.stream_arguments(entity.variables))
 
 
 def show_newest(entity: Entity, point: Points) -> None:

@@ -67,11 +67,12 @@ def take_back(session: Session, settings: Settings, entity: Entity, after: int) 
         show_newest(entity, kept[-1:])
         entity.revision, entity.followed, entity.off_basis = new_id("rev"), {}, False
         if entity.generation and (entity.snapshot_time or 0) <= entity.last_time:
-            # New names, so that no process goes on with the stream or the incident that it holds.
-            entity.generation, entity.snapshot = new_id("gen"), new_id("snap")
+            # A new name, so that no process goes on with the stream or the incident that it holds.
+            entity.generation = new_id("gen")
             last = entity.last_time
             entity.orders = [each | {"after": min(each["after"], last)} for each in entity.orders]
+            entity.retune_at = entity.retune_at and last
         else:
-            entity.generation = entity.snapshot = entity.snapshot_time = None
+            entity.generation = entity.snapshot_time = entity.due_since = entity.retune_at = None
             entity.n_learning, entity.orders, entity.score = len(kept), [], None
             session.execute(delete(Snapshot).filter_by(entity_id=entity.id))

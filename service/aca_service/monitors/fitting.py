@@ -29,6 +29,7 @@ from aca_service.monitors.sources.pushed import as_watched
 from aca_service.monitors.streams import StreamCache, locked_entities, order
 from aca_service.notices import notice
 from aca_service.settings import Settings
+from aca_service.spool import Spool
 from aca_service.words import counted
 
 
@@ -44,7 +45,7 @@ def run_monitor_fit(attempt: Attempt) -> Store:
         # Rows that can't make a model, such as constant ones, may still make a stream.
         with suppress(*((ACAError, InvalidRequestError) if history.is_given else ())):
             store_model = fit_version(attempt, history.entities[0][1])
-    if n_short := sum(not change.file for change in changes):
+    if n_short := sum(not change.files for change in changes):
         message = (
             f"Too little history, so still learning: {counted(n_short, 'entity', 'entities')}."
         )
@@ -83,7 +84,7 @@ def _begin_entities(
         watched = dict(rows_of_fitted.all()) if goes_on else {}
     if not goes_on:
         check_entities(len(history.entities), attempt.backend.settings)
-    changes, now = [], utc_now()
+    changes, now, spool = [], utc_now(), Spool()
     for done, (labels, rows, followed) in enumerate(history.entities):
         attempt.report(done / len(history.entities))
         own_id, spans = entity_id(name, labels), maintenance.spans_for(windows, labels)
@@ -95,6 +96,7 @@ def _begin_entities(
             change.begin(begun)
         else:
             change.learn(session, None, spans, rows)
+        change.settle(spool, definition, now)
         change.held, change.entity.followed = None, followed
         storing.mark_seen(change.entity, definition, now)
         # Old rows are no sign of life.
@@ -115,7 +117,7 @@ def _install(
                 chosen.append(change)
                 count += 1
         # A scheduled fit leaves an entity alone while it has an incident.
-        elif change.file and (history.is_given or not old.incident_id):
+        elif change.files and (history.is_given or not old.incident_id):
             chosen.append(change)
             replaced.append(old)
             if history.is_given and not old.generation:
@@ -127,6 +129,8 @@ def _install(
     storing.remove(session, settings, replaced)
     fresh = [change.copy() for change in chosen]
     storing.store(session, settings, monitor, fresh)
+    if replaced:
+        storing.note_variables(session, monitor)
 
     windows = maintenance.windows_of(session, monitor.name)
     for change in fresh:
@@ -134,12 +138,13 @@ def _install(
             if span[1] > change.entity.last_time:
                 order(change.entity, "ignore", *span)
     # Points that were pushed while the history was being fitted.
-    now = p.as_milliseconds(utc_now())
+    now, spool = p.as_milliseconds(utc_now()), Spool()
     for begun, rows in waiting:
         entity = session.get_one(Entity, begun.id)
         change = Change(entity, entity.revision)
         rows = rows.take(sound_for(entity, rows, now))
         if rows and (rows := change.without_repeats(session, as_watched(rows, entity))):
             change.judge(session, StreamCache(0), settings, rows)
+            change.settle(spool, monitor.in_use(), utc_now())
             storing.mark_seen(entity, monitor.in_use(), utc_now())
             storing.store(session, settings, monitor, [change])

@@ -25,6 +25,7 @@ from aca_service.errors import ConflictError, InvalidRequestError
 from aca_service.incidents.records import Incident
 from aca_service.incidents.service import (
     announce,
+    by_id,
     fill,
     matching,
     neighbours_of,
@@ -45,13 +46,18 @@ from aca_service.settings import Settings
 
 
 def record(
-    session: Session, entity: Entity, found: Sequence[StreamIncident]
+    session: Session, findings: Sequence[tuple[Entity, Sequence[StreamIncident]]]
 ) -> tuple[list[IncidentView], list[IncidentView]]:
-    """Store what a locked entity's stream found, after its points. Gives all, and the news."""
+    """Store what locked entities' streams found, after their points. Gives all, and the news."""
+    found = [
+        (incident_id(str(entity.generation), as_milliseconds(each.start)), entity, each)
+        for entity, own in findings
+        for each in own
+    ]
+    known = by_id(session, [own_id for own_id, _, _ in found])
     stored, news = [], []
-    for each in found:
-        own_id = incident_id(str(entity.generation), as_milliseconds(each.start))
-        incident = session.get(Incident, own_id) or Incident(pages=[], components=[])
+    for own_id, entity, each in found:
+        incident = known.setdefault(own_id, Incident(pages=[], components=[]))
         if incident.end is not None:
             continue
         said = incident.explanation, len(incident.pages)
@@ -71,7 +77,8 @@ def record(
             incident.components = basis
         session.add(fill(incident, view))
         if view.end:
-            incident.series = packed(_series_from_points(session, entity, incident))
+            with session.no_autoflush:
+                incident.series = packed(_series_from_points(session, entity, incident))
         entity.incident_id = None if view.end else own_id
         stored.append(view)
         if view.end or (view.explanation, len(view.pages)) != said:

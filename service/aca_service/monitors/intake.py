@@ -19,13 +19,16 @@ from aca_service.analysis.streams.incidents import entity_id
 from aca_service.analysis.streams.schemas import IncidentView, Labels
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
+from aca_service.db.bulk import batches
 from aca_service.errors import BusyError, ConflictError, TooLargeError
+from aca_service.incidents.service import by_id
 from aca_service.logs import log
 from aca_service.monitors import clocks, limits, maintenance, storing
 from aca_service.monitors.changes import Change, new_entity
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.streams import StreamCache
 from aca_service.settings import Settings
+from aca_service.spool import Spool
 from aca_service.tables import Table
 
 RowsFor = Callable[[Entity], Table | None]
@@ -34,9 +37,6 @@ Finish = Callable[[Monitor, str | None], None]
 """Runs in the commit, on the locked monitor, with any complaint about limits."""
 
 _ATTEMPTS = 20
-# After downtime or a change of parameters all entities refit at once. Their snapshots can wait.
-_ROUNDS_FOR_SNAPSHOTS = 50
-_IDS_PER_QUERY = 10_000
 
 # Made once: building a statement costs more than running it.
 _ENTITIES = select(Entity).where(Entity.id.in_(bindparam("ids")))
@@ -73,10 +73,12 @@ def take(
 ) -> Taken:
     """`monitor` is as it was read when the rows were made."""
     misdated: dict[str, tuple[str, int]] = {}
+    taken = Taken()
     for attempt in range(_ATTEMPTS):
         with backend.db.read(repeatable=True) as session:
-            monitor = _read_again(session, monitor) if attempt else monitor
-            taken = _judge(session, backend.settings, streams, monitor, arrivals)
+            before, monitor = monitor, _read_again(session, monitor) if attempt else monitor
+            earlier = taken.changes if monitor.active == before.active else []
+            taken = _judge(session, backend.settings, streams, monitor, arrivals, earlier)
         if taken.misdated:
             _take_back(backend, monitor.name, taken.misdated)
             misdated |= taken.misdated
@@ -84,6 +86,8 @@ def take(
             for change in taken.changes:
                 if change.held:
                     streams.put(change.entity.id, change.held)
+            if count := sum(bool(c.files) and not c.replaces_points for c in taken.changes):
+                log("streams refitted without a worker", monitor=monitor.name, streams=count)
             return replace(taken, misdated=misdated)
         time.sleep(random.uniform(0, 0.02 * attempt))
     raise BusyError(
@@ -104,21 +108,28 @@ def _judge(
     streams: StreamCache,
     monitor: Monitor,
     arrivals: Sequence[tuple[Labels, RowsFor]],
+    earlier: Sequence[Change],
 ) -> Taken:
+    """What an `earlier` attempt's streams judged stands, for the entities that have not changed."""
     name, definition, moment = monitor.name, monitor.in_use(), utc_now()
     ids, now = [entity_id(name, labels) for labels, _ in arrivals], p.as_milliseconds(moment)
     known = {
         entity.id: entity
-        for some in _batches(ids)
+        for some in batches(ids)
         for entity in session.scalars(_ENTITIES, {"ids": some})
     }
     learning = len(known) < len(ids) or not all(each.generation for each in known.values())
     windows = maintenance.windows_of(session, name) if learning else ()
     session.expunge_all()
+    _opened = by_id(session, [each.incident_id for each in known.values() if each.incident_id])
 
+    judged = {c.revision_read: c for c in earlier if c.held and not c.replaces_points}
     taken, arrived = Taken(), {}
     for own_id, (labels, rows_for) in zip(ids, arrivals, strict=True):
         entity = known.get(own_id) or new_entity(own_id, name, labels, moment)
+        if entity.revision in judged:
+            taken.changes.append(judged[entity.revision])
+            continue
         taken.changes.append(change := Change(entity, entity.revision, entity.followed))
         if rows := rows_for(entity):
             arrived[change] = rows
@@ -128,7 +139,7 @@ def _judge(
         return taken
     _make_room(session, settings, monitor, taken, list(arrived), now)
 
-    spare_snapshots = 1 + len(ids) // _ROUNDS_FOR_SNAPSHOTS
+    spool = Spool()
     for change, sent in arrived.items():
         if not change.has_room:
             continue
@@ -142,9 +153,7 @@ def _judge(
         change.keep_followed(sent)
         if entity.last_time != before:
             storing.mark_seen(entity, definition, moment)
-        if change.needs_snapshot(now, urgently=spare_snapshots <= 0):
-            change.take_snapshot()
-            spare_snapshots -= 1
+        change.settle(spool, definition, moment)
     if excess := dict.fromkeys(each for change in arrived for each in change.past_limit):
         taken.refusals.append(limits.too_many_variables(list(excess), settings))
     return taken
@@ -164,7 +173,7 @@ def _make_room(
     wanted = limits.count_entities(session, monitor.name) + len(newcomers)
     if (lacking := wanted - settings.max_entities) <= 0:
         return
-    heard = {change.entity.id for change in arrived}
+    heard = {change.entity.id for change in (*arrived, *(c for c in taken.changes if c.held))}
     silent = limits.long_silent(session, monitor.name, monitor.in_use(), now)
     taken.leaving = [each for each in silent if each.id not in heard][:lacking]
     if lacking := lacking - len(taken.leaving):
@@ -204,13 +213,9 @@ def _commit(backend: Backend, as_read: Monitor, taken: Taken, finish: Finish) ->
     return True
 
 
-def _batches(ids: list[str]) -> list[list[str]]:
-    return [ids[start : start + _IDS_PER_QUERY] for start in range(0, len(ids), _IDS_PER_QUERY)]
-
-
 def _stand(session: Session, revisions: Mapping[str, str | None]) -> bool:
     """Lock the entities, and say whether they are as they were read."""
     stored: dict[str, str] = {}
-    for some in _batches(list(revisions)):
+    for some in batches(list(revisions)):
         stored.update(session.execute(_LOCKED_REVISIONS, {"ids": some}).tuples().all())
     return all(stored.get(own_id) == revision for own_id, revision in revisions.items())

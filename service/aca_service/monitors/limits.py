@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, load_only
 
-from aca_service.analysis.streams.points import as_milliseconds
+from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.errors import TooLargeError
 from aca_service.monitors.records import Entity
 from aca_service.monitors.schemas import Definition
@@ -69,6 +69,12 @@ def long_silent(session: Session, name: str, definition: Definition, now: int) -
     calm = select(Entity).filter_by(monitor=name, incident_id=None).options(brief)
     # Unlike `seen_at`, `forget_at` counts from the fit for an entity of an old history.
     unheard_at = now + 1000 * seconds(definition.forget_after)
+    shortest = session.scalar(select(func.min(Entity.step)).filter_by(monitor=name))
+    least = min(definition.patience(shortest), definition.patience(None))
+    learner, learned = (as_datetime(round(unheard_at - k * least)) for k in (1, _LONG_SILENCE))
+    calm = calm.where(
+        Entity.forget_at <= learner, Entity.generation.is_(None) | (Entity.forget_at <= learned)
+    )
     return [
         each
         for each in session.scalars(calm.order_by(Entity.forget_at))

@@ -1,19 +1,20 @@
 """Reading, writing and pruning an entity's stored points."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
-from sqlalchemy import delete, func, insert, select
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.points import FOREVER, Points, Span, in_order, point_type
 from aca_service.analysis.streams.series import LEAD_STEPS
+from aca_service.db.bulk import insert_rows
 from aca_service.monitors.records import Entity, PointChunk
 from aca_service.settings import Settings
 
 _CHUNK_BYTES = 256 * 1024
+_BYTES_AT_ONCE = 8 << 20
 _DAY = 86_400_000
-_INSERT = insert(PointChunk)
 
 
 def from_bytes(entity: Entity, data: bytes) -> Points:
@@ -33,7 +34,7 @@ def read_points(session: Session, entity: Entity, span: Span = (-FOREVER, FOREVE
 
 def add_points(session: Session, additions: Iterable[tuple[str, Points]]) -> None:
     """Each entity's id, with points in order of time that it doesn't have yet."""
-    chunks = []
+    chunks, n_bytes = [], 0
     for entity_id, points in additions:
         size = max(1, _CHUNK_BYTES // points.itemsize)
         for start in range(0, len(points), size):
@@ -47,8 +48,10 @@ def add_points(session: Session, additions: Iterable[tuple[str, Points]]) -> Non
                     "data": run.tobytes(),
                 }
             )
-    if chunks:
-        session.connection().execute(_INSERT, chunks)
+        if (n_bytes := n_bytes + points.nbytes) > _BYTES_AT_ONCE:
+            insert_rows(session, PointChunk, chunks)
+            chunks, n_bytes = [], 0
+    insert_rows(session, PointChunk, chunks)
 
 
 def delete_points(session: Session, entity_id: str, before: int = FOREVER) -> None:
@@ -63,18 +66,6 @@ def delete_points_after(session: Session, entity: Entity, time: int) -> None:
     chunks = session.connection().scalars(later.returning(PointChunk.data))
     points = in_order(from_bytes(entity, b"".join(chunks)))
     add_points(session, [(entity.id, points[points["time"] <= time])])
-
-
-def count_cells(session: Session, entities: Sequence[Entity]) -> int:
-    """Of the stored points of one monitor's entities, without reading them."""
-    widths = {each.id: len(each.variables) for each in entities}
-    own = select(Entity.id).where(Entity.monitor.in_({each.monitor for each in entities}))
-    sizes = select(PointChunk.entity_id, func.sum(func.length(PointChunk.data)))
-    sizes = sizes.where(PointChunk.entity_id.in_(own)).group_by(PointChunk.entity_id)
-    return sum(
-        size // point_type(widths[own_id]).itemsize * widths[own_id]
-        for own_id, size in session.execute(sizes)
-    )
 
 
 def kept_from(entity: Entity, settings: Settings) -> int:

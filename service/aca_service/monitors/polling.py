@@ -23,6 +23,7 @@ from aca_service.monitors.intake import take
 from aca_service.monitors.limits import count_entities
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import current_model
+from aca_service.monitors.sharing import Share
 from aca_service.monitors.sources.polled import Polled, rows_of, table_if_any
 from aca_service.monitors.streams import StreamCache
 from aca_service.prometheus.entities import Entities, Key
@@ -32,7 +33,8 @@ from aca_service.tables import Table
 
 _LOOK_SECONDS = 0.5
 _THREADS = 8
-# After this another process may poll too, which wastes a query and does no harm.
+_LEAVING_SECONDS = 2
+# After this a process that has taken over may poll too, which wastes a query and does no harm.
 _CLAIM_LASTS = timedelta(seconds=15)
 _LONGEST_PAUSE_SECONDS = 60
 # Catching up goes in pieces of about this many points.
@@ -42,14 +44,22 @@ _MOST_STEPS_AT_ONCE = 2000
 
 @contextmanager
 def polling(backend: Backend, streams: StreamCache) -> Iterator[None]:
-    """Poll for the length of the block. Any number of processes may."""
-    stop = threading.Event()
+    """Poll this process's share of the monitors for the length of the block."""
+    stop, share = threading.Event(), Share(backend.db)
     running: dict[str, threading.Thread] = {}
+    held: set[str] = set()
 
     def look() -> None:
         for name in [name for name, thread in running.items() if not thread.is_alive()]:
             del running[name]
-        for name in _claim_due(backend, list(running)):
+        own = set(share.renew())
+        for name in own - held:
+            held.add(name)
+            log("polling begun", monitor=name)
+        for name in held - own - running.keys():
+            held.remove(name)
+            log("polling given up", monitor=name, streams=streams.drop(name))
+        for name in _claim_due(backend, own - running.keys(), _THREADS - len(running)):
             arguments = (backend, streams, name)
             running[name] = threading.Thread(target=_poll_or_fail, args=arguments, daemon=True)
             running[name].start()
@@ -61,21 +71,27 @@ def polling(backend: Backend, streams: StreamCache) -> Iterator[None]:
                     look()
             except Exception as error:
                 log("polling failed", level=logging.ERROR, error=error)
+        with suppress(*DATABASE_DOWN):
+            share.leave()
 
-    threading.Thread(target=repeat, name="polling", daemon=True).start()
+    thread = threading.Thread(target=repeat, name="polling", daemon=True)
+    thread.start()
     try:
         yield
     finally:
         stop.set()
+        thread.join(_LEAVING_SECONDS)
 
 
-def _claim_due(backend: Backend, running: list[str]) -> list[str]:
+def _claim_due(backend: Backend, names: set[str], most: int) -> list[str]:
+    if not names:
+        return []
     now = utc_now()
     # A process whose clock was ahead has left a position that no poll would reach.
     future = as_milliseconds(now) + SKEW
     is_due = (Monitor.next_poll_at <= now) | (Monitor.polled_until > future)
-    due = select(Monitor).where(is_due, Monitor.name.not_in(running))
-    due = due.order_by(Monitor.next_poll_at).limit(_THREADS - len(running))
+    due = select(Monitor).where(is_due, Monitor.name.in_(names))
+    due = due.order_by(Monitor.next_poll_at).limit(most)
     with backend.db.read() as session:
         if session.scalar(due.with_only_columns(Monitor.name)) is None:
             return []

@@ -40,6 +40,16 @@ class Monitor(Base):
         return Definition.model_validate(self.active or self.definition)
 
 
+class Poller(Base):
+    """An API process, and its share of the polled monitors."""
+
+    __tablename__ = "pollers"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    seen_at: Mapped[datetime]
+    monitors: Mapped[list[str]]
+
+
 class Maintenance(Base):
     __tablename__ = "maintenance"
 
@@ -72,10 +82,15 @@ class Entity(WithNotices, Base):
 
     generation: Mapped[str | None]
     """Names its stream, and so its incidents. Null while it is learning."""
-    snapshot: Mapped[str | None]
     snapshot_time: Mapped[int | None] = mapped_column(BigInteger)
     snapshot_fits: Mapped[int | None]
+    snapshot_orders: Mapped[int] = mapped_column(default=0)
+    """How many orders the snapshot has obeyed. They are numbered from 1."""
     orders: Mapped[list[dict[str, Any]]]
+    due_since: Mapped[datetime | None] = mapped_column(index=True)
+    """Set while it waits for a worker to refit its stream and write a snapshot."""
+    retune_at: Mapped[int | None] = mapped_column(BigInteger)
+    """Once it has a point of this time or later, it takes up its monitor's new parameters."""
     components: Mapped[list[Any]] = mapped_column(JSON)
 
     step: Mapped[int | None] = mapped_column(BigInteger)
@@ -98,6 +113,8 @@ class Snapshot(Base):
         ForeignKey(Entity.id, ondelete="CASCADE"), primary_key=True
     )
     file: Mapped[bytes]
+    small_file: Mapped[bytes | None]
+    """The same stream without its history. Storage format 2 held none."""
 
 
 class PointChunk(Base):

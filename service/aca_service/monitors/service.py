@@ -1,5 +1,7 @@
 """Making, changing, showing and deleting monitors."""
 
+import math
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -19,13 +21,18 @@ from aca_service.jobs.schemas import JobView
 from aca_service.models.limits import check_parameters
 from aca_service.models.versions import resolve_id, set_monitored
 from aca_service.monitors import maintenance, storing
-from aca_service.monitors.records import Monitor
+from aca_service.monitors.changes import retune
+from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import NEVER, failed_fit, newest_job, submit_monitor_fit
 from aca_service.monitors.schemas import Definition, EntityCounts, MonitorView
 from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import Freshness, entities_of, overall
-from aca_service.monitors.streams import locked_entities, order
+from aca_service.monitors.streams import locked_entities
 from aca_service.settings import Settings
+
+_RETUNED_AT_ONCE = 25
+_MOST_TURNS = 24
+_LONGEST_TURN = 5 * 60_000
 
 
 def check_definition(definition: Definition, settings: Settings) -> None:
@@ -110,17 +117,32 @@ def activate(
         storing.remove(session, settings, entities)
         monitor.polled_until, monitor.reading, entities = None, {}, []
         monitor.poll_failures, monitor.poll_error, monitor.watching_since = 0, None, None
-    for entity in entities:
-        if (wanted := definition.stream_arguments(entity.variables)) != before.stream_arguments(
-            entity.variables
-        ):
-            order(entity, "set_params", **wanted)
-        if definition.forget_after != before.forget_after:
+    _retune_in_turns(entities, before, definition)
+    if definition.forget_after != before.forget_after:
+        for entity in entities:
             storing.mark_seen(entity, definition, entity.seen_at)
     monitor.active = definition.model_dump(include=set(Definition.model_fields))
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
     monitor.watching_since = monitor.watching_since or utc_now()
     monitor.next_poll_at = utc_now() if source_of(definition, settings).is_fetched else None
+
+
+def _retune_in_turns(entities: Sequence[Entity], before: Definition, wanted: Definition) -> None:
+    """New parameters take a refit, so a fleet gets them a part at each step: the alerting first."""
+    changed = [
+        each
+        for each in entities
+        if each.generation
+        and wanted.stream_arguments(each.variables) != before.stream_arguments(each.variables)
+    ]
+    changed.sort(key=lambda each: (each.incident_id is None, each.id))
+    at_once = max(_RETUNED_AT_ONCE, math.ceil(len(changed) / _MOST_TURNS))
+    for place, entity in enumerate(changed):
+        if (turn := place // at_once) == 0:
+            retune(entity, wanted)
+        else:
+            wait = turn * min(entity.step or 0, _LONGEST_TURN)
+            entity.revision, entity.retune_at = new_id("rev"), entity.last_time + wait
 
 
 def by_name() -> Select[Any]:

@@ -3,20 +3,24 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import inspect, select
 from sqlalchemy.orm import Session
 
-from aca_service.analysis.streams.points import as_milliseconds
 from aca_service.analysis.streams.schemas import IncidentView
-from aca_service.analysis.streams.series import LEAD_STEPS
+from aca_service.db.bulk import update_rows
 from aca_service.incidents.service import announce
-from aca_service.monitors import incidents
+from aca_service.monitors import incidents, snapshots
 from aca_service.monitors.changes import Change
-from aca_service.monitors.points import add_points, delete_points, kept_from
-from aca_service.monitors.records import Entity, Monitor, Snapshot
+from aca_service.monitors.points import add_points, delete_points
+from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.prometheus.schemas import seconds
 from aca_service.settings import Settings
+
+_MOVING = (
+    *("id", "revision", "last_time", "last_point", "score", "complete", "off_basis"),
+    *("n_learning", "seen_at", "forget_at"),
+)
 
 
 def mark_seen(entity: Entity, definition: Definition, now: datetime) -> None:
@@ -30,31 +34,42 @@ def store(
 ) -> list[IncidentView]:
     """Gives the incidents that were open at a new point."""
     units = monitor.reading.get("units", {})
-    for entity in (change.entity for change in changes):
+    moved = []
+    for change in changes:
+        entity = change.entity
         entity.units = {name: units[name] for name in entity.variables if name in units}
-        session.add(entity)
+        if _has_only_moved(change):
+            moved.append({name: getattr(entity, name) for name in _MOVING})
+        else:
+            session.add(entity)
+    update_rows(session, Entity, moved)
     session.flush()
     for change in changes:
         entity = change.entity
         if change.replaces_points and change.revision_read:
             delete_points(session, entity.id)
-        if change.file:
-            session.execute(delete(Snapshot).filter_by(entity_id=entity.id))
-            session.execute(insert(Snapshot).values(entity_id=entity.id, file=change.file))
-    if any(change.file and change.replaces_points for change in changes):
+        if change.files:
+            snapshots.write(session, entity.id, change.files)
+    begun = {v for c in changes if c.files and c.replaces_points for v in c.entity.variables}
+    if not begun.issubset(monitor.reading.get("variables") or ()):
         note_variables(session, monitor)
     add_points(session, ((c.entity.id, c.added) for c in changes if c.added is not None))
 
-    found, news = [], []
+    found, news = incidents.record(session, [(c.entity, c.incidents) for c in changes])
     for change in changes:
-        if change.incidents:
-            stored, changed = incidents.record(session, change.entity, change.incidents)
-            found += stored
-            news += changed
-        if change.file and not change.replaces_points:
-            _prune(session, settings, change)
+        if change.files and not change.replaces_points and change.added is not None:
+            snapshots.prune(session, settings, change.entity, int(change.added["time"][0]))
     announce(session, settings, news)
     return found
+
+
+def _has_only_moved(change: Change) -> bool:
+    """As most do in most rounds. They are then written together."""
+    entity = change.entity
+    if not change.revision_read or change.incidents or change.files:
+        return False
+    before = inspect(entity).committed_state
+    return all(name in _MOVING or getattr(entity, name) == old for name, old in before.items())
 
 
 def note_variables(session: Session, monitor: Monitor) -> None:
@@ -66,17 +81,6 @@ def note_variables(session: Session, monitor: Monitor) -> None:
     )
     names = [name for each in session.scalars(fitted.order_by(Entity.id)) for name in each]
     monitor.reading = monitor.reading | {"variables": list(dict.fromkeys(names)) or None}
-
-
-def _prune(session: Session, settings: Settings, change: Change) -> None:
-    """Only with a snapshot, which makes the points before it needless to the stream."""
-    assert change.added is not None
-    entity = change.entity
-    # What has just come stays, so that a retry of this push finds it.
-    needed = [kept_from(entity, settings), int(change.added["time"][0])]
-    if entity.incident_id:
-        needed.append(as_milliseconds(change.incidents[-1].start) - LEAD_STEPS * (entity.step or 0))
-    delete_points(session, entity.id, before=min(needed))
 
 
 def remove(session: Session, settings: Settings, entities: Sequence[Entity]) -> None:

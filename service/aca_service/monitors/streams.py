@@ -1,4 +1,4 @@
-"""An entity's stream, rebuilt from what is stored and then held in memory.
+"""An entity's stream, rebuilt from what is stored and then held in memory without its history.
 
 A stream is deterministic. So its file is written only now and then, and the points and orders
 since are replayed: a round of points rewrites no history, and any process can take the next one.
@@ -7,10 +7,9 @@ since are replayed: a round of points rewrites no history, and any process can t
 import random
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from sqlalchemy import select
@@ -19,15 +18,18 @@ from sqlalchemy.orm import Session
 from aca_engine import ACAError, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import incident_id
-from aca_service.db.base import new_id
+from aca_service.db.base import new_id, utc_now
 from aca_service.incidents.records import Incident
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Snapshot
 
 Call = Literal["feedback", "ignore", "unignore", "set_params"]
+T = TypeVar("T")
 
 _LARGEST_FILE = 2**40  # The service wrote it.
-_SPARE_ROWS = 1000
+_NEEDS_HISTORY = "needs_history"
+# What a stream takes in memory beyond its file.
+_OBJECT_BYTES = 50_000
 _IDLE_SECONDS = 6 * 3600
 
 
@@ -35,25 +37,53 @@ def locked_entities(session: Session, name: str) -> Sequence[Entity]:
     return session.scalars(select(Entity).filter_by(monitor=name).with_for_update()).all()
 
 
-def order(entity: Entity, call: Call, *arguments: int | str | None, **parameters: Any) -> None:
+def order(entity: Entity, call: Call, *arguments: Any, **parameters: Any) -> None:
     """Have a locked entity's stream make this call before its next point. Numbers are times."""
     entity.revision = new_id("rev")
-    if entity.generation:
-        given = {"call": call, "arguments": arguments, "parameters": parameters}
-        entity.orders = [*entity.orders, {"after": entity.last_time, **given}]
+    if not entity.generation:
+        return
+    given: dict[str, Any] = {"call": call, "arguments": arguments, "parameters": parameters}
+    given |= {"after": entity.last_time, "number": _count_orders(entity) + 1}
+    entity.orders = [*orders_after(entity, entity.snapshot_orders), given]
+    if call in ("feedback", "set_params") or (call == "ignore" and arguments[0] <= given["after"]):
+        entity.due_since = entity.due_since or utc_now()
+
+
+def orders_after(entity: Entity, count: int) -> list[dict[str, Any]]:
+    # Storage format 2 didn't number them.
+    numbered = [{"number": place, **each} for place, each in enumerate(entity.orders, 1)]
+    return [each for each in numbered if each["number"] > count]
+
+
+def _count_orders(entity: Entity) -> int:
+    return entity.snapshot_orders + len(orders_after(entity, entity.snapshot_orders))
 
 
 @dataclass(eq=False)
 class Held:
     stream: StreamingACA
-    snapshot: str
-    file_bytes: int
-    n_orders: int = 0
+    monitor: str
+    generation: str | None
+    n_orders: int
+    file_bytes: int | None = None
+    """Of the stream without its history. None while it is whole."""
+    is_shown: bool = False
+    """Whether the entity has its step, components and warnings, which only a refit changes."""
     used_at: float = 0.0
 
     @property
+    def last_time(self) -> int:
+        return p.as_milliseconds(self.stream.last_time_)
+
+    @property
     def size(self) -> int:
-        return self.file_bytes + 8 * _SPARE_ROWS * len(self.stream.variables_)
+        return (self.file_bytes or 0) + _OBJECT_BYTES
+
+    def without_history(self) -> tuple["Held", bytes]:
+        """With its file."""
+        stream = self.stream.without_history()
+        file = stream.to_bytes()
+        return replace(self, stream=stream, file_bytes=len(file)), file
 
 
 class StreamCache:
@@ -64,21 +94,33 @@ class StreamCache:
         self._held: dict[str, Held] = {}
         self._lock = threading.Lock()
 
-    def take(self, session: Session, entity: Entity) -> Held:
-        """The stream as it stands after all that is stored."""
+    def take(
+        self, session: Session, entity: Entity, work: Callable[[StreamingACA], T]
+    ) -> tuple[Held, T]:
+        """Do `work` on the stream as it stands after all that is stored.
+
+        The stream is whole only if that took a refit which no worker had made.
+        """
+        for held in self._without_history(session, entity):
+            try:
+                return held, work(_caught_up(session, entity, held).stream)
+            except ACAError as error:
+                if error.code != _NEEDS_HISTORY:
+                    raise
+        held = whole_stream(session, entity)
+        return held, work(held.stream)
+
+    def _without_history(self, session: Session, entity: Entity) -> Iterator[Held]:
+        """The one in memory, and then the snapshot's, which may be past a refit."""
         with self._lock:
             held = self._remove(entity.id)
-        if held is None or held.snapshot != entity.snapshot or _is_ahead(held, entity):
-            file = session.scalars(select(Snapshot.file).filter_by(entity_id=entity.id)).one()
-            held = Held(
-                StreamingACA.from_bytes(file, _LARGEST_FILE), str(entity.snapshot), len(file)
-            )
-        for each in entity.orders[held.n_orders :]:
-            _replay(session, entity, held.stream, each["after"])
-            _obey(session, entity, held.stream, each)
-        held.n_orders = len(entity.orders)
-        _replay(session, entity, held.stream, entity.last_time)
-        return held
+        if held and _can_catch_up(held, entity):
+            is_past_snapshot = held.last_time != entity.snapshot_time
+            yield held
+            if is_past_snapshot:
+                return
+        if file := session.scalar(select(Snapshot.small_file).filter_by(entity_id=entity.id)):
+            yield replace(_opened(entity, file), file_bytes=len(file))
 
     def put(self, entity_id: str, held: Held) -> None:
         with self._lock:
@@ -94,32 +136,69 @@ class StreamCache:
             while self._room < 0:
                 self._remove(random.choice(list(self._held)))
 
+    def drop(self, monitor: str) -> int:
+        """Gives how many it held of that monitor."""
+        with self._lock:
+            own = [key for key, held in self._held.items() if held.monitor == monitor]
+            for key in own:
+                self._remove(key)
+        return len(own)
+
     def _remove(self, entity_id: str) -> Held | None:
         if held := self._held.pop(entity_id, None):
             self._room += held.size
         return held
 
 
-def _is_ahead(held: Held, entity: Entity) -> bool:
-    """Another thread may have committed since the entity was read."""
-    newer = p.as_milliseconds(held.stream.last_time_) > entity.last_time
-    return newer or held.n_orders > len(entity.orders)
+def whole_stream(session: Session, entity: Entity) -> Held:
+    """As it stands after all that is stored."""
+    file = session.scalars(select(Snapshot.file).filter_by(entity_id=entity.id)).one()
+    return _caught_up(session, entity, _opened(entity, file))
 
 
-def _replay(session: Session, entity: Entity, stream: StreamingACA, until: int) -> None:
-    if (last := p.as_milliseconds(stream.last_time_)) < until:
+def _opened(entity: Entity, file: bytes) -> Held:
+    stream = StreamingACA.from_bytes(file, _LARGEST_FILE)
+    return Held(stream, entity.monitor, entity.generation, entity.snapshot_orders)
+
+
+def _can_catch_up(held: Held, entity: Entity) -> bool:
+    """What a snapshot holds may be pruned. And another thread may have committed since the read."""
+    return (
+        held.generation == entity.generation
+        and (entity.snapshot_time or 0) <= held.last_time <= entity.last_time
+        and entity.snapshot_orders <= held.n_orders <= _count_orders(entity)
+    )
+
+
+def _caught_up(session: Session, entity: Entity, held: Held) -> Held:
+    for each in orders_after(entity, held.n_orders):
+        _replay(session, entity, held, each["after"])
+        # A worker may have made it before the order came, so it must always come first.
+        if held.stream.refit_due_:
+            held.stream.refit()
+        _obey(session, entity, held.stream, each)
+        held.n_orders = each["number"]
+    _replay(session, entity, held, entity.last_time)
+    return held
+
+
+def _replay(session: Session, entity: Entity, held: Held, until: int) -> None:
+    if (last := held.last_time) < until:
         points = read_points(session, entity, (last + 1, until + 1))
         points = points[np.isin(points["status"], (p.JUDGED, p.MAINTENANCE))]
-        stream.update(points["values"], points["time"].astype("datetime64[ms]"))
+        held.stream.update(points["values"], points["time"].astype("datetime64[ms]"))
 
 
 def _obey(session: Session, entity: Entity, stream: StreamingACA, given: dict[str, Any]) -> None:
     arguments = [np.datetime64(x, "ms") if isinstance(x, int) else x for x in given["arguments"]]
     if given["call"] == "feedback":
         arguments[0] = _start_in(stream, session, entity, given["arguments"][0])
-    # Feedback may be about an incident that is older than the stream remembers.
-    with suppress(ACAError):
+    try:
         getattr(stream, given["call"])(*arguments, **given["parameters"])
+    except ACAError as error:
+        # Feedback may be about an incident that is older than the stream remembers.
+        if error.code == _NEEDS_HISTORY:
+            raise
 
 
 def _start_in(stream: StreamingACA, session: Session, entity: Entity, start: int) -> np.datetime64:

@@ -14,6 +14,7 @@ from aca_service.backend import Backend
 from aca_service.db.base import utc_now
 from aca_service.db.connection import DATABASE_DOWN
 from aca_service.jobs.records import ACTIVE, Job, JobOutcome, Kind, Status
+from aca_service.monitors.refits import count_due
 from aca_service.notifications.outbox import count_failing
 
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
@@ -79,6 +80,7 @@ class _JobCollector(Collector):
                 .group_by(Job.status)
             ).all()
             ended = {(o.kind, o.status): o.total for o in session.scalars(select(JobOutcome))}
+            n_due = count_due(session)
 
         counts = {status: count for status, count, _ in active}
         waited = [utc_now() - oldest for status, _, oldest in active if status == Status.QUEUED]
@@ -92,6 +94,9 @@ class _JobCollector(Collector):
         )
         yield GaugeMetricFamily(
             "aca_jobs_running", "Jobs and parts in work.", value=counts.get(Status.RUNNING, 0)
+        )
+        yield GaugeMetricFamily(
+            "aca_stream_refits_due", "Streams that wait for a worker to refit them.", value=n_due
         )
         outcomes = CounterMetricFamily("aca_jobs", "Ended jobs.", labels=["kind", "status"])
         for kind in Kind:

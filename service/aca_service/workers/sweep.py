@@ -12,6 +12,7 @@ from aca_service.incidents.service import forget_old_incidents
 from aca_service.jobs.recovery import recover_stalled, republish_lost
 from aca_service.logs import log
 from aca_service.monitors.entities import forget_gone_entities
+from aca_service.monitors.refits import schedule_stream_refits
 from aca_service.monitors.schedule import schedule_due_refits
 from aca_service.notifications.outbox import forget_closed
 from aca_service.web.idempotency import forget_old_keys
@@ -23,6 +24,7 @@ def sweep(backend: Backend) -> None:
     for step in (
         recover_stalled,
         schedule_due_refits,
+        schedule_stream_refits,
         republish_lost,
         forget_old_keys,
         forget_gone_entities,

@@ -4,7 +4,7 @@ import pytest
 
 from tests.conftest import MODES
 from tests.support.processes import wait_until
-from tests.support.streams import Fleet, Watched, codes
+from tests.support.streams import Fleet, Watched, backtest, codes, essence
 
 
 @pytest.fixture(scope="module", params=MODES)
@@ -56,9 +56,10 @@ def test_learning_stops_at_the_limit_on_variables_and_goes_on_with_the_first(sma
     assert push(50, cpu=900, **wide)["results"][0]["is_anomaly"]
 
 
-def test_a_backtest_of_too_many_stored_points_fails_before_it_reads_them(small, name):
-    monitor = Watched.create(small, name)
-    for start in range(0, 2100, 700):
-        monitor.push(Fleet().csv(start, start + 700))
-    job = small.wait(small.expect(202, "POST", "/v1/backtests", json={"points_of": name}), "failed")
-    assert "6,300 values" in job["error"] and job["error_fields"] == {"setting": "ACA_MAX_CELLS"}
+def test_a_backtest_of_stored_points_may_have_more_values_than_a_table(small, name):
+    fleet, monitor = Fleet("ab", {"b": [(1100, 1110)]}), Watched.create(small, name)
+    for start in range(0, 1200, 600):
+        monitor.push(fleet.csv(start, start + 600))
+    found = backtest(small, points_of=name)
+    assert (found["n_rows"], found["n_incidents"]) == (2400, 1)
+    assert essence(found["incidents"]) == essence(monitor.incidents())

@@ -15,6 +15,7 @@ from aca_service.analysis.streams.judging import concerns_of, timed_entities
 from aca_service.analysis.streams.schemas import Labels
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, notice
+from aca_service.spool import Kept, Spool
 from aca_service.tables import Table
 from aca_service.tables.entities import Entity
 from aca_service.words import counted, quote
@@ -27,6 +28,28 @@ _PART = re.compile(rf"{_NUMBER}([smhdw])")
 _USUAL_WEEKS = 2
 _USUAL_SHARE = 0.25
 _USUAL_FEWEST_ROWS = 200
+
+
+class Spooled(Sequence[Entity]):
+    """Entities whose rows wait on disk, so that a replay holds one at a time."""
+
+    def __init__(self) -> None:
+        self._spool = Spool()
+        self._kept: list[tuple[Labels, Table, Kept, Kept]] = []
+
+    def extend(self, entities: Sequence[Entity]) -> None:
+        for labels, rows in entities:
+            values, times = (self._spool.keep(x.tobytes()) for x in (rows.values, p.times_of(rows)))
+            self._kept.append((labels, rows.take(np.arange(0)), values, times))
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def __getitem__(self, place: int) -> Entity:  # type: ignore[override]
+        labels, empty, read_values, read_times = self._kept[place]
+        times = np.frombuffer(read_times(), "datetime64[ms]").copy()
+        values = np.frombuffer(read_values()).reshape(len(times), -1).copy()
+        return labels, replace(empty, values=values, times=times, positions=np.arange(len(times)))
 
 
 @dataclass(frozen=True)

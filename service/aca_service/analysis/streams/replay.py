@@ -66,10 +66,10 @@ def replay(
 ) -> Replay:
     if not (entities := past.entities):
         raise InvalidRequestError("There is no row to replay in that time.", code="no_data")
-    start = min(int(p.times_of(rows)[0]) for _, rows in entities)
-    end = max(int(p.times_of(rows)[-1]) for _, rows in entities)
+    bounds = np.array([p.times_of(rows)[[0, -1]] for _, rows in entities])
+    start, end = int(bounds.min()), int(bounds.max())
     scope, report = backtest_id or name or "", progress or (lambda _: None)
-    histories = {entity_id(scope, labels): (labels, rows) for labels, rows in past.histories}
+    histories = {entity_id(scope, labels): k for k, (labels, _) in enumerate(past.histories)}
     found: list[tuple[IncidentView, Series]] = []
     replayed: list[ReplayedEntity] = []
     series: dict[str, Series] = {}
@@ -82,7 +82,7 @@ def replay(
 
         report_part(0)
         own_id = entity_id(scope, labels)
-        _, history = histories.pop(own_id, (labels, None))
+        history = past.histories[histories.pop(own_id)][1] if own_id in histories else None
         if history is not None:
             rows = rows.in_units(rows.units | history.units)
         rated = with_rates(p.with_values(rows), history.variables if history else ())
@@ -97,7 +97,7 @@ def replay(
         series = {key: each for key, each in series.items() if key in kept}
         if own_id in kept:
             series[own_id] = series_of(run.points, run)
-    for labels, rows in histories.values():
+    for labels, rows in (past.histories[k] for k in histories.values()):
         silences += silences_of(labels, rows, start, end)
     silences.sort(key=lambda each: (each.start, sorted(each.labels.items())))
 
