@@ -87,8 +87,7 @@ def shared_out(
     """Each process's monitors. One moves only if it has no process, or to even out the loads."""
     owners = {name: key for key, names in before.items() for name in names if name in loads}
     totals = {key: sum(loads.get(name, 0) for name in names) for key, names in before.items()}
-    # Those with no process first, and then the heaviest.
-    for name in sorted(loads, key=lambda name: (name in owners, -loads[name], name)):
+    for name in sorted(loads, key=lambda name: (-loads[name], name)):
         owner, idlest = owners.get(name), min(totals, key=totals.__getitem__)
         if owner is None or loads[name] < _MOST_OF_GAP * (totals[owner] - totals[idlest]):
             owners[name] = idlest

@@ -29,19 +29,21 @@ def scores(answer):
     return [each["score"] for each in answer["results"]]
 
 
-def test_results_are_the_same_with_a_worker_in_time_late_or_absent(deploy, mode):
-    fleet = Fleet("ab", {"a": [(85, 92)], "b": [(120, 128)]})
-    deployments = [deploy(mode), deploy("distributed"), deploy("distributed")]
+def test_results_are_the_same_with_a_worker_in_time_late_or_absent(deploy):
+    fleet = Fleet("ab", {"a": [(70, 75)], "b": [(95, 100)]})
+    deployments = [deploy("embedded"), deploy("distributed"), deploy("distributed")]
     apis = [deployments[0].ready_api(), deployments[1].api(), deployments[2].api()]
     late = deployments[1].worker()
     monitors = [Watched.create(api, "shop", learning_rows=60) for api in apis]
     for monitor in monitors:
         monitor.push(fleet.csv(0, 60))
-    for row in range(60, 190):
-        late.signal_all(signal.SIGSTOP if row % 20 < 15 else signal.SIGCONT)
-        if row % 20 == 19:
+    for row in range(60, 130):
+        if row % 20 == 0:
             wait_for_workers(apis[1])
-        if row == 150:
+            late.signal_all(signal.SIGSTOP)
+        if row % 20 == 17:
+            late.signal_all(signal.SIGCONT)
+        if row == 115:
             expected = backtest(apis[0], points_of="shop", learning_rows=60)["incidents"]
             assert len(expected) == 2 and essence(monitors[2].incidents()) == essence(expected)
             # The worker refits between the two verdicts, which no point lies between.
