@@ -162,11 +162,13 @@ class Trial:
         if self.ask("SELECT count(incident_id) FROM entities") != count:
             raise SystemExit("The fault did not open and close an incident on every entity.")
 
-    def usual_rounds(self) -> Figures:
+    def first_fit(self) -> Figures:
         size = len(self.fleet.hosts)
         yield "First fit, for each entity", f"{1000 * self.seed():.0f} ms"
         stored = self.ask("SELECT pg_total_relation_size('snapshots')")
         yield "Snapshot, for each entity", f"{stored / size / 1e6:.2f} MB"
+
+    def usual_rounds(self) -> Figures:
         yield "First round, which loads the streams", f"{self.round():.2f} s"
         log = self.ask("SELECT pg_current_wal_lsn()")
         self.usual = median(self.round() for _ in range(USUAL_ROUNDS))
@@ -240,7 +242,8 @@ def measure(
         worker = subprocess.Popen(
             [*command, "--concurrency", str(n_workers)],
             env=inherited | settings,
-            stderr=stack.enter_context((folder / "worker.log").open("wb")),
+            stderr=subprocess.STDOUT,
+            stdout=stack.enter_context((folder / "worker.log").open("wb")),
         )
         stack.enter_context(worker)
         stack.callback(worker.terminate)
@@ -250,10 +253,11 @@ def measure(
         server.call("POST", "/v1/monitors", json=DEFINITION | {"name": "small"})
         server.call("POST", "/v1/monitors/small/points", content=Fleet(1).history())
         server.call("GET", server.start_fit(small), params={"wait": 500})
-        memory = server.process.memory_info().rss
         server.http.delete("/v1/monitors/small").raise_for_status()
 
-        figures = dict(trial.usual_rounds()) | dict(trial.after_silence())
+        figures = dict(trial.first_fit())
+        memory = server.process.memory_info().rss
+        figures |= dict(trial.usual_rounds()) | dict(trial.after_silence())
         if everything:
             figures |= dict(trial.after_fault()) | dict(trial.after_new_parameter())
         figures["Longest wait for the workers, between rounds"] = f"{trial.longest_pause:.0f} s"
