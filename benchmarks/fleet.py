@@ -236,7 +236,8 @@ def measure(
         url = stack.enter_context(own_database(url))
         settings = {"ACA_DATABASE_URL": url, "ACA_BROKER_URL": redis.url}
         np.save(small := folder / "small.npy", Fleet(1).values(np.arange(100)))
-        server = stack.enter_context(running_server(folder, small, **settings))
+        seeding = stack.enter_context(ExitStack())
+        server = seeding.enter_context(running_server(folder, small, **settings))
         command = [str(Path(sys.executable).with_name("aca")), "worker"]
         inherited = {name: value for name, value in os.environ.items() if name[:4] != "ACA_"}
         worker = subprocess.Popen(
@@ -249,13 +250,16 @@ def measure(
         stack.callback(worker.terminate)
         trial = Trial(server, stack.enter_context(psycopg.connect(url, autocommit=True)), size)
 
+        server.call("GET", server.start_fit(small), params={"wait": 500})
+        figures = dict(trial.first_fit())
+
+        # A new process, or the streams would fill unseen the memory that the upload has freed.
+        seeding.close()
+        trial.server = server = stack.enter_context(running_server(folder, small, **settings))
         # What any monitor makes a process load is no part of an entity's memory.
         server.call("POST", "/v1/monitors", json=DEFINITION | {"name": "small"})
         server.call("POST", "/v1/monitors/small/points", content=Fleet(1).history())
-        server.call("GET", server.start_fit(small), params={"wait": 500})
         server.http.delete("/v1/monitors/small").raise_for_status()
-
-        figures = dict(trial.first_fit())
         memory = server.process.memory_info().rss
         figures |= dict(trial.usual_rounds()) | dict(trial.after_silence())
         if everything:
