@@ -30,6 +30,7 @@ class Share:
     def __init__(self, db: Database) -> None:
         self._db, self._id = db, new_id("api")
         self._beat_at = self._weighed_at = -float("inf")
+        self._is_patient = False
 
     def renew(self) -> list[str]:
         """Show that this process lives, and give its monitors. Call it often."""
@@ -58,10 +59,11 @@ class Share:
             pollers[self._id], is_settled = Poller(id=self._id, monitors=[], seen_at=now), False
             session.add(pollers[self._id])
         own = pollers[self._id]
-        # After an outage of the database, the others are late for the same reason.
+        # After an outage of the database the others are late too, so they get one more beat.
         was_late, own.seen_at = now - own.seen_at > _DEAD_AFTER / 2, now
+        self._is_patient = was_late and not self._is_patient
         for each in list(pollers.values()):
-            if abs(now - each.seen_at) > _DEAD_AFTER and not was_late:
+            if abs(now - each.seen_at) > _DEAD_AFTER and not self._is_patient:
                 session.delete(pollers.pop(each.id))
                 is_settled = False
         if not is_settled or self._beat_at > self._weighed_at + _WEIGHING_SECONDS:
