@@ -32,6 +32,7 @@ from aca_service.settings import Settings
 
 _DRAIN_SECONDS = 20
 _BACKLOG = 2048
+_YOUNG_COLLECTIONS_PER_FULL = 100
 
 
 def build_app(settings: Settings, host: str) -> FastAPI:
@@ -149,6 +150,8 @@ class _Server(uvicorn.Server):
         self._url = url
         # A full collection that walked all the imported modules would stall requests for 100 ms.
         gc.freeze()
+        # And one in each round of a large fleet would walk all its streams.
+        gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_COLLECTIONS_PER_FULL)
         config = uvicorn.Config(
             app,
             log_config=None,

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sqlalchemy import bindparam, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, defer
 
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import entity_id
@@ -41,6 +41,7 @@ _ATTEMPTS = 20
 # Made once: building a statement costs more than running it.
 _ENTITIES = select(Entity).where(Entity.id.in_(bindparam("ids")))
 _LOCKED_REVISIONS = _ENTITIES.with_only_columns(Entity.id, Entity.revision).with_for_update()
+_TO_JUDGE = _ENTITIES.options(defer(Entity.components), defer(Entity.notices))
 _LOCKED_MONITOR = select(Monitor).filter_by(name=bindparam("name")).with_for_update()
 
 
@@ -116,7 +117,7 @@ def _judge(
     known = {
         entity.id: entity
         for some in batches(ids)
-        for entity in session.scalars(_ENTITIES, {"ids": some})
+        for entity in session.scalars(_TO_JUDGE, {"ids": some})
     }
     learning = len(known) < len(ids) or not all(each.generation for each in known.values())
     windows = maintenance.windows_of(session, name) if learning else ()
