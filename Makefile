@@ -30,11 +30,12 @@ floors:
 	touch build/floors/.installed build/floors/.test
 	NUMBA_CACHE_DIR=$(CURDIR)/build/floors/kernels $(MAKE) test VENV=build/floors
 
-lint: $(VENV)/.lint
+lint: $(VENV)/.lint node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	.ci/lint-js
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
@@ -48,3 +49,6 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.installed
 	$(INSTALL) --editable ".[$(subst .,,$(suffix $@))]"
 	touch $@
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --no-audit --no-fund
