@@ -11,6 +11,9 @@ from aca_engine.fit.pipeline import MIN_ROWS
 from aca_engine.kernels.depths import DEPTHS
 from aca_engine.model.formats import FORMAT_VERSION
 from aca_engine.notices import Notice
+from aca_engine.origins.case import MIN_NORMAL_ROWS
+from aca_engine.origins.investigation import Investigation, investigate
+from aca_engine.origins.ranking import Origin
 from aca_engine.pickles import stand_in_for_gone_classes
 from aca_engine.plain import PlainACA
 from aca_engine.regimes.description import Regime
@@ -27,6 +30,7 @@ __all__ = [
     "ACA",
     "DEPTHS",
     "FORMAT_VERSION",
+    "MIN_NORMAL_ROWS",
     "MIN_ROWS",
     "MIN_STREAM_ROWS",
     "SOLVERS",
@@ -35,8 +39,10 @@ __all__ = [
     "Explanation",
     "Incident",
     "IncidentVariable",
+    "Investigation",
     "ModelFileError",
     "Notice",
+    "Origin",
     "PlainACA",
     "RankError",
     "Regime",
@@ -44,6 +50,7 @@ __all__ = [
     "StreamingACA",
     "describe_departure",
     "group_anomalies",
+    "investigate",
     "warm_up",
 ]
 

@@ -1,0 +1,1 @@
+"""`investigate`: which metrics changed in a span, and where the change began."""

@@ -1,0 +1,62 @@
+"""Whether a span stands out: its top group's score against those of spans of the normal rows."""
+
+import numpy as np
+
+from aca_engine.arrays import Floats
+from aca_engine.origins.case import Case
+from aca_engine.origins.departures import (
+    MOVED,
+    Departures,
+    absences_in,
+    group_scores,
+    lasting,
+    reference_of,
+    standardized,
+)
+
+_FOLDS, _MOST_WINDOWS = 5, 200
+# A span must pass this quantile by a margin. That grows where normal rows are few, and where the
+# span is long beside them, since metrics drift.
+_QUANTILE = 0.9
+_MARGIN, _FEW_ROWS, _DRIFT = 1.05, 9, 1.5
+# With enough normal rows, a span among them is taken for an earlier fault if its score is this far
+# over the median, or this many times the next.
+_ENOUGH_ROWS, _OVER_MEDIAN, _TIMES_THE_NEXT = 60, 3.0, 1.5
+_ENOUGH_WINDOWS, _COLUMN_QUANTILE = 100, 0.98
+
+
+def strength_of(case: Case, found: Departures) -> float:
+    """The change, over the most that chance explains."""
+    extents = np.vstack([found.extent, extents_by_chance(case)])
+    if len(extents) > _ENOUGH_WINDOWS:  # A column that often jumps mustn't raise the bar for all.
+        extents /= np.maximum(np.quantile(extents[1:], _COLUMN_QUANTILE, axis=0) / MOVED, 1)
+    scores = [group_scores(extents, case.group).max(axis=1)]
+    if case.symptom is not None:  # One column, named beforehand, needs less to stand out.
+        scores.append(np.log1p(extents[:, case.symptom]))
+    return max(float(each[0]) / _bar(each[1:], case) for each in scores)
+
+
+def _bar(usual: Floats, case: Case) -> float:
+    n, reach = len(case.normal), np.quantile(usual, _QUANTILE)
+    if n >= _ENOUGH_ROWS:
+        reach = min(reach, np.median(usual) + _OVER_MEDIAN, _TIMES_THE_NEXT * np.sort(usual)[-2])
+    bar = (_MARGIN + _FEW_ROWS / n) * reach + _DRIFT * min(len(case.during) / n, 1)
+    return float(max(bar, np.log1p(MOVED)))
+
+
+def extents_by_chance(case: Case) -> Floats:
+    """(k, d) Each column's extent in k spans of the normal rows, each judged by the other rows."""
+    rows = case.normal
+    z, absences = np.empty((2, *rows.shape))
+    for fold in np.array_split(np.arange(len(rows)), _FOLDS):
+        reference = reference_of(np.delete(rows, fold, axis=0), case)
+        z[fold] = standardized(rows[fold], reference)
+        absences[fold] = absences_in(rows[fold], reference, case)
+    length = min(len(case.during), len(rows) // 3)
+    count = min(len(rows) // length, _MOST_WINDOWS)
+    windows = np.linspace(0, len(rows) - length, count).astype(int)[:, None] + np.arange(length)
+    extents = np.maximum(*lasting(z[windows]))
+    gappy = np.isnan(rows).any(axis=0)
+    gaps = np.maximum(*lasting(absences[:, gappy][windows]))
+    extents[:, gappy] = np.maximum(extents[:, gappy], gaps)
+    return extents
