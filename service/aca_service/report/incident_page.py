@@ -56,12 +56,14 @@ def _rounded(part: Any) -> Any:
     return part
 
 
-def light_page(main: str, *, title: str, summary: str, document: Document) -> str:
+def light_page(
+    main: str, *, title: str, summary: str, document: Document, styles: Sequence[str] = ()
+) -> str:
     """A page without Plotly. `summary` is HTML, for a preview that runs no script."""
     return Template(bundle.asset("light-page.html")).substitute(
         policy=_policy_of(main),
         title=escape(title),
-        styles=bundle.styles(),
+        styles=bundle.styles(*styles),
         summary=summary,
         document=bundle.embedded(document),
         script=bundle.script(main),

@@ -1,0 +1,249 @@
+"""An investigation's document, for the command line and the service alike."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from aca_engine import MIN_NORMAL_ROWS, Origin
+from aca_service.analysis.investigation.metrics import Metrics, metrics_of
+from aca_service.analysis.investigation.schemas import (
+    Annotation,
+    Component,
+    Curve,
+    Finding,
+    Question,
+    RankedOrigin,
+    ShownAnnotation,
+)
+from aca_service.analysis.investigation.spans import ABNORMAL, MINUTE, Inquiry, Span
+from aca_service.errors import InvalidRequestError
+from aca_service.notices import Notice, messages, notice
+from aca_service.tables import Table
+from aca_service.words import counted, iso_time, span_text
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_AFTER_ALERT = 5 * MINUTE
+_JUST_BEFORE = 30 * MINUTE
+_MOST_ORIGINS, _MOST_CLOSEST, _MOST_MEMBERS, _MOST_ANNOTATIONS = 5, 3, 4, 20
+_LEAST_SCORE = 0.1
+_CLOSE_CALL = 0.95
+_POINTS = 240
+
+
+def find_origins(table: Table, question: Question) -> Finding:
+    """Raises `ServiceError` or `ACAError` if the table can't answer the question."""
+    metrics = metrics_of(table, question.by)
+    symptom = None if question.symptom is None else metrics.column(question.symptom)
+    span = _span(Inquiry(metrics, symptom, question.calls), question)
+    found = span.found
+    changed = [
+        each for each in found.origins[1:] if each.onset is not None and each.score >= _LEAST_SCORE
+    ]
+    listed = [found.origins[0], *changed][: _MOST_ORIGINS if found.stands_out else _MOST_CLOSEST]
+    ranked = [_ranked(each, metrics, span) for each in listed]
+    origins = ranked if found.stands_out else []
+    members = [np.flatnonzero(each) for each in found.components]
+    leading = [
+        each[np.argsort(-found.shares[each], kind="stable")[:_MOST_MEMBERS]].tolist()
+        for each in members
+    ]
+    drawn = [j for each in (*(origin.columns for origin in listed), *leading) for j in each]
+    times, curves = _curves(metrics, span, drawn if symptom is None else [symptom, *drawn])
+    start, end = (_moment(metrics.times[row]) for row in (span.start, span.end - 1))
+    suspect = _suspect(question.annotations, origins, metrics, start)
+    shown = [each for each in question.annotations if times[0] <= each.time <= end]
+    shown = sorted(shown, key=lambda each: (each is not suspect, abs(each.time - start)))
+    notices = [
+        *metrics.notices,
+        *(Notice(each.code, each.message, each.fields) for each in found.notices),
+        *_doubts(metrics, span, symptom, question),
+    ]
+    return Finding(
+        stands_out=found.stands_out,
+        strength=found.strength,
+        headline=f"Likeliest origin: {origins[0].group}" if origins else "Nothing stands out",
+        explanation=_explanation(origins, start, question.at),
+        suspect=suspect and _suspect_text(suspect, start),
+        basis=_basis(metrics, span),
+        at=question.at and question.at.astimezone(UTC),
+        start=start,
+        end=end,
+        symptom=None if symptom is None else metrics.names[symptom],
+        origins=origins,
+        closest=[] if origins else ranked,
+        components=[
+            Component(
+                sentence=text, n_variables=len(each), variables=[metrics.names[j] for j in top]
+            )
+            for text, each, top in zip(found.sentences, members, leading, strict=True)
+        ],
+        annotations=[
+            ShownAnnotation(
+                time=each.time.astimezone(UTC),
+                text=each.text,
+                labels=each.labels,
+                is_suspect=each is suspect,
+            )
+            for each in sorted(shown[:_MOST_ANNOTATIONS], key=lambda each: each.time)
+        ],
+        times=times,
+        curves=curves,
+        warnings=messages(notices),
+        notices=notices,
+    )
+
+
+def _moment(time: int) -> datetime:
+    return _EPOCH + timedelta(milliseconds=int(time))
+
+
+def _milliseconds(time: datetime) -> int:
+    return (time - _EPOCH) // timedelta(milliseconds=1)
+
+
+def _when(*times: int) -> str:
+    return span_text(*(iso_time(np.datetime64(int(time), "ms")) for time in times))
+
+
+def _span(inquiry: Inquiry, question: Question) -> Span:
+    metrics = inquiry.metrics
+    given = question.at or question.end
+    at = _milliseconds(given) if given else int(metrics.times[-1])
+    until = _milliseconds(question.end) if question.end else at + max(_AFTER_ALERT, metrics.step)
+    alert, end = (metrics.row_at(time + metrics.step / 2) for time in (at, until))
+    first = metrics.row_at(_milliseconds(question.start)) if question.start else alert - 1
+    stale = max(_JUST_BEFORE, 3 * metrics.step)
+    covered = f"The table runs from {_when(metrics.times[0], metrics.times[-1])}."
+    if first >= end or alert == 0 or (not question.start and at - metrics.times[end - 1] > stale):
+        asked = _when(*([_milliseconds(question.start)] if question.start else [at]))
+        raise InvalidRequestError(
+            f"There are no rows at {asked}. {covered} Check the time and its zone.",
+            code="no_rows",
+        )
+    if first < MIN_NORMAL_ROWS:
+        raise InvalidRequestError(
+            f"It takes {MIN_NORMAL_ROWS} rows from before the change to know what is normal, and "
+            f"there are {first}. {covered} Start it earlier.",
+            code="too_few_rows",
+            n_rows=first,
+            needed=MIN_NORMAL_ROWS,
+        )
+    return inquiry.span(first, end) if question.start else inquiry.span_around(first, end)
+
+
+def _ranked(origin: Origin, metrics: Metrics, span: Span) -> RankedOrigin:
+    began = None if origin.onset is None else _moment(metrics.times[span.start + origin.onset])
+    return RankedOrigin.model_validate(
+        {
+            "group": origin.group,
+            "score": origin.score,
+            "began": began,
+            "reasons": [{"kind": kind, "text": text} for kind, text in origin.reasons.items()],
+            "variables": [metrics.names[j] for j in origin.columns],
+            "path": origin.path,
+        }
+    )
+
+
+def _duration(length: timedelta) -> str:
+    seconds = round(length.total_seconds())
+    if seconds < 60:
+        return counted(seconds, "second")
+    if seconds < 7200:
+        return counted(round(seconds / 60), "minute")
+    return counted(round(seconds / 3600), "hour")
+
+
+def _explanation(origins: list[RankedOrigin], start: datetime, at: datetime | None) -> str:
+    if not origins:
+        return (
+            "The metrics changed no more than they usually do. The cause may lie outside "
+            "these metrics, or have begun earlier."
+        )
+    began = origins[0].began or start
+    lead = f", {_duration(at - began)} before the alert" if at and at > began else ""
+    # An origin that hardly changed is there for the last of its reasons.
+    reason = origins[0].reasons[0 if origins[0].began else -1]
+    text = f"{reason.text} It began at {_when(_milliseconds(began))}{lead}."
+    if origins[1:] and origins[1].score >= _CLOSE_CALL:
+        text += f" {origins[1].group} is nearly as likely."
+    return text
+
+
+def _basis(metrics: Metrics, span: Span) -> str:
+    during, normal = metrics.times[span.start : span.end], metrics.times[span.normal : span.start]
+    text = (
+        f"Compared {counted(len(metrics.names), 'metric')} from {_when(during[0], during[-1])} "
+        f"with the {_duration(_moment(during[0]) - _moment(normal[0]))} before."
+    )
+    if span.has_yesterday:
+        text += " What also happened at this time yesterday counts for less."
+    return text
+
+
+def _doubts(metrics: Metrics, span: Span, symptom: int | None, question: Question) -> list[Notice]:
+    """What could make the finding mislead."""
+    notices = []
+    last = int(metrics.times[span.end - 1])
+    if question.at and _milliseconds(question.at) - last > 3 * metrics.step:
+        message = f"Every series stops at {_when(last)}, before the alert. That may be the fault."
+        notices.append(notice("data_stops", message))
+    if symptom is not None and span.found.stands_out:
+        values = metrics.values[span.start : span.end, symptom]
+        band = ABNORMAL * span.found.spread[symptom]
+        if (np.abs(values - span.found.center[symptom]) <= band).all():
+            message = "The symptom stayed in its normal range, so this may be another change."
+            notices.append(notice("symptom_unchanged", message))
+    return notices
+
+
+def _suspect(
+    annotations: list[Annotation], origins: list[RankedOrigin], metrics: Metrics, start: datetime
+) -> Annotation | None:
+    """Of those just before the change: one on the origin, else the latest on no other service."""
+    if not origins:
+        return None
+    began = origins[0].began or start
+    earliest = start - timedelta(milliseconds=max(_JUST_BEFORE, 2 * metrics.step))
+    latest = began + timedelta(milliseconds=metrics.step)
+    changed, groups = {each.group for each in origins}, set(metrics.groups)
+    candidates = []
+    for each in annotations:
+        named = groups & set(each.labels.values())
+        if earliest <= each.time <= latest and (not named or named & changed):
+            candidates.append(((origins[0].group in named, each.time), each))
+    return max(candidates, key=lambda pair: pair[0])[1] if candidates else None
+
+
+def _suspect_text(suspect: Annotation, start: datetime) -> str:
+    when = f"{_duration(start - suspect.time)} before" if suspect.time < start else "just as"
+    return f"“{suspect.text}” came {when} the change began."
+
+
+def _curves(metrics: Metrics, span: Span, columns: list[int]) -> tuple[list[datetime], list[Curve]]:
+    """Each point stands for a few rows, by the one that is farthest from normal."""
+    before = max(2 * (span.end - span.start), metrics.rows_in(_JUST_BEFORE, 30) + 2)
+    first = max(span.start - before, 0)
+    stride = -(-(span.end - first) // _POINTS)
+    starts = np.arange(span.start - (span.start - first) // stride * stride, span.end, stride)
+    rows = np.minimum(starts[:, None] + np.arange(stride), span.end - 1)
+    curves = []
+    for j in dict.fromkeys(columns):
+        values, center = metrics.values[rows, j], float(span.found.center[j])
+        distance = np.nan_to_num(np.abs(values - np.nan_to_num(center)), nan=-1.0)
+        kept = values[np.arange(len(rows)), distance.argmax(axis=1)]
+        band = ABNORMAL * float(span.found.spread[j])
+        curves.append(
+            Curve(
+                variable=metrics.names[j],
+                unit=metrics.units[j],
+                values=list(map(_number, kept.tolist())),
+                low=_number(center - band),
+                high=_number(center + band),
+            )
+        )
+    return list(map(_moment, metrics.times[starts].tolist())), curves
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.7g}") if np.isfinite(value) else None

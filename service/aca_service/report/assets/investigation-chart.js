@@ -1,0 +1,129 @@
+// One series of a finding against time, with its normal range, the span and the annotations.
+
+import { element, shape } from "./dom.js";
+import { digitsToTellApart, short } from "./format.js";
+import { clockText, instant, timeTicks } from "./times.js";
+
+/** @typedef {import("./investigation.js").Finding} Finding */
+/** @typedef {import("./investigation.js").Curve} Curve */
+/** @typedef {(value: number) => number} Scale */
+
+const MOST_TICKS = 5;
+const HEADROOM = 0.06;
+
+/** Positions are percentages, so a chart fits any width without being drawn again.
+ * @param {Finding} finding @param {string} name @param {string} role */
+export function curveChart(finding, name, role) {
+  const curve = finding.curves.find(({ variable }) => variable === name);
+  if (!curve) return null;
+  const times = finding.times.map(instant);
+  const first = Math.min(...times);
+  const last = Math.max(...times, instant(finding.end), instant(finding.at ?? finding.end));
+  /** @type {Scale} */
+  const x = (time) => (100 * (time - first)) / (last - first);
+  const [least, most] = valueRange(curve);
+  /** @type {Scale} */
+  const y = (value) =>
+    100 - (100 * ((value - least) / (most - least) + HEADROOM)) / (1 + 2 * HEADROOM);
+  /** @param {number} value */
+  const valueText = (value) => short(value, digitsToTellApart(least, most));
+  /** @param {string} kind @param {string} time @param {string} text */
+  const mark = (kind, time, text) =>
+    element(
+      "div",
+      { class: `mark ${kind}`, style: `left:${x(instant(time))}%` },
+      element("span", {}, text),
+    );
+
+  const start = x(instant(finding.start));
+  const reading = element("span", { class: "note" }, curve.unit);
+  const plot = element(
+    "div",
+    { class: "plot" },
+    shape(
+      "svg",
+      { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": name },
+      shape("rect", { class: spanClass(finding), x: start, width: 100 - start, height: 100 }),
+      normalBand(curve, y),
+      shape("path", { d: linePath(times.map(x), curve.values, y) }),
+    ),
+    [least, most].map((value) =>
+      element("span", { class: "level", style: `top:${y(value)}%` }, axisText(value, valueText)),
+    ),
+    timeTicks([first, last], MOST_TICKS).map(({ time, text }) =>
+      element("span", { class: "tick", style: `left:${x(time)}%` }, text),
+    ),
+    finding.annotations.map(({ time }, k) => mark("annotation", time, String(k + 1))),
+    finding.at && mark("alert", finding.at, "alert"),
+  );
+  plot.addEventListener("pointermove", (/** @type {PointerEvent} */ event) => {
+    const box = plot.getBoundingClientRect();
+    const away = times.map((time) => Math.abs(x(time) - (100 * (event.x - box.x)) / box.width));
+    const k = away.indexOf(Math.min(...away));
+    const value = curve.values[k];
+    const text = value == null ? "no value" : `${valueText(value)} ${curve.unit}`;
+    reading.textContent = `${clockText(times[k])}: ${text}`;
+  });
+  plot.addEventListener("pointerleave", () => reading.replaceChildren(curve.unit));
+  const badge = role && element("b", { class: role.toLowerCase() }, role);
+  const caption = element("figcaption", {}, element("span", {}, badge, name), reading);
+  return element("figure", { class: "curve" }, caption, plot);
+}
+
+/** @param {Finding} finding */
+const spanClass = (finding) => (finding.stands_out ? "changed" : "examined");
+
+/** @param {number} value @param {(value: number) => string} exact */
+function axisText(value, exact) {
+  const text = exact(value);
+  if (text.length <= 7) return text;
+  if (Math.abs(value) < 1e4 || Math.abs(value) >= 1e15) return short(value, 3);
+  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
+}
+
+/** The values and the normal range, which stops at 0 for a series that does.
+ * @param {Curve} curve @returns {[number, number]} */
+function valueRange({ values, low, high }) {
+  const known = values.filter((value) => value !== null);
+  const all = [...known, ...[low, high].filter((value) => value !== null)];
+  if (!all.length) return [0, 1];
+  const least = Math.max(Math.min(...all), known.every((value) => value >= 0) ? 0 : -Infinity);
+  const most = Math.max(...all);
+  return [least, most > least ? most : least + (Math.abs(least) || 1)];
+}
+
+/** @param {Curve} curve @param {Scale} y */
+function normalBand({ low, high }, y) {
+  if (low === null || high === null) return null;
+  const height = Math.max(Math.min(y(low), 100) - y(high), 0);
+  return shape("rect", { class: "normal", y: y(high), width: 100, height });
+}
+
+/** A value between two gaps becomes a dot.
+ * @param {number[]} xs @param {(number | null)[]} values @param {Scale} y */
+const linePath = (xs, values, y) =>
+  values
+    .map((value, k) => {
+      if (value === null) return "";
+      const point = `${xs[k]?.toFixed(2)} ${y(value).toFixed(2)}`;
+      return values[k - 1] == null ? `M${point}h0` : `L${point}`;
+    })
+    .join("");
+
+/** @param {Finding} finding */
+export const curveKey = (finding) =>
+  element(
+    "p",
+    { class: "curve-key note" },
+    element("span", {}, element("i", { class: "normal" }), "Normal range"),
+    element(
+      "span",
+      {},
+      element("i", { class: spanClass(finding) }),
+      finding.stands_out ? "The change" : "The span examined",
+    ),
+    finding.annotations.map(({ time, text }, k) =>
+      element("span", {}, element("b", {}, String(k + 1)), `${clockText(time)} ${text}`),
+    ),
+    element("span", {}, "Times are UTC"),
+  );
