@@ -1,10 +1,10 @@
 """The engine's speed and memory, beside its peers in one run.
 
     pip install --no-deps data-depth==1.2.1.1
-    python -m benchmarks.speed DATA_DIR [--only fit kernel explain regimes scaling cold wide]
+    python -m benchmarks.speed DATA_DIR [--only fit kernel explain regimes scaling cold wide small]
 
-It runs all but `wide`, and the peer takes most of its six minutes or so. Our timings are warm,
-and the best of several.
+It runs all but `wide` and `small`, and the peer takes most of its six minutes or so. Our timings
+are warm, and the best of several.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +40,16 @@ _TABLE_HEADER = [
     "Scoring every row",
 ]
 _DEFAULT_PARTS = ["fit", "kernel", "explain", "regimes", "scaling", "cold"]
+_TIME_FITS = """
+import sys, time, numpy
+from aca_engine import ACA
+for line in sys.stdin:
+    X = numpy.random.default_rng(0).standard_normal(tuple(map(int, line.split())))
+    X[: len(X) // 50] += 4
+    start = time.process_time()
+    ACA(n_jobs=1).fit(X)
+    print(time.process_time() - start)
+"""
 
 
 def best_seconds(function: Callable[[], object], repeat: int) -> float:
@@ -162,6 +173,37 @@ def time_table(n_rows: int, width: int, repeat: int) -> tuple[Floats, list[str]]
     ]
 
 
+def small(earlier: str) -> None:
+    """Each engine has a process, and they take turns, so that both meet the same noise."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        archive = subprocess.check_output(["git", "archive", earlier, "engine"])
+        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        engines = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-uc", _TIME_FITS],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | {"PYTHONPATH": path},
+                    bufsize=0,
+                )
+            )
+            for path in (f"{folder}/engine", "engine")
+        ]
+
+        def seconds(engine: subprocess.Popen[bytes], shape: tuple[int, int]) -> float:
+            assert engine.stdin and engine.stdout
+            engine.stdin.write(b"%d %d\n" % shape)
+            return float(engine.stdout.readline())
+
+        for shape in ((100, 5), (200, 10), (1000, 5), (1000, 10), (1000, 50), (5000, 10)):
+            then, now = np.min([[seconds(e, shape) for e in engines] for _ in range(15)], axis=0)
+            times = (f"{1000 * each:.0f} ms" for each in (then, now))
+            rows.append([f"{shape[0]:,} × {shape[1]}", *times, f"{now / then:.2f}"])
+    print_table("Default fits of small tables", ["Table", earlier, "Now", "Ratio"], rows)
+
+
 def cold() -> None:
     program = (
         "import time; a = time.perf_counter(); import aca_engine; b = time.perf_counter(); "
@@ -179,7 +221,8 @@ def cold() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--only", nargs="+", choices=[*_DEFAULT_PARTS, "wide"])
+    parser.add_argument("--only", nargs="+", choices=[*_DEFAULT_PARTS, "wide", "small"])
+    parser.add_argument("--earlier", default="3dd8970", help="The commit that `small` is beside.")
     arguments = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "fit": partial(fit, arguments.data),
@@ -189,6 +232,7 @@ def main() -> None:
         "scaling": scaling,
         "cold": cold,
         "wide": wide,
+        "small": partial(small, arguments.earlier),
     }
     warm_up()
     for name in arguments.only or _DEFAULT_PARTS:

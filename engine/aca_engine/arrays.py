@@ -14,9 +14,9 @@ _BLOCK_CELLS = 1 << 18
 
 def unit(vectors: Floats) -> Floats:
     """Scale (..., d) vectors to length 1, safely at any magnitude. A zero vector stays zero."""
-    largest = np.abs(vectors).max(axis=-1, keepdims=True)
-    scaled = vectors / np.where(largest > 0, largest, 1.0)
-    length = np.sqrt((scaled * scaled).sum(axis=-1, keepdims=True))
+    largest = np.maximum.reduce(np.abs(vectors), axis=-1, keepdims=True)
+    scaled = vectors / (largest + (largest == 0))
+    length = np.sqrt(np.add.reduce(scaled * scaled, axis=-1, keepdims=True))
     result: Floats = scaled / np.maximum(length, 1.0)
     return result
 

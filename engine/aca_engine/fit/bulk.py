@@ -80,13 +80,18 @@ def _concentrate(rows: Floats, barred: Flags, ridge: Floats, work: Work) -> tupl
         _, shape = _concentrate(leading.astype(float), barred, least, work.stage(0.0, 0.0))
         distances, count = shape.squared_distances, _STEPS_IF_WIDE
     for index in range(count):
-        kept = ~barred & (distances <= np.quantile(distances[~barred], _KEPT_SHARE))
+        kept = ~barred & (distances <= _kept_limit(distances[~barred]))
         shape = _shape_of(rows, kept, ridge, work.step(index, count))
         distances = shape.squared_distances
     roots = np.cbrt(distances)  # The cube root of a chi-squared variable is close to normal.
     median, mad, _ = measure(roots[~barred][None])[:, 0]
     bulk: Flags = kept | (~barred & (roots <= median + _CONSISTENT_MADS * mad))
     return bulk, shape
+
+
+def _kept_limit(distances: Floats) -> float:
+    place = int(_KEPT_SHARE * (len(distances) - 1))
+    return float(np.partition(distances, place)[place])
 
 
 def _clusters_apart(shape: _Shape, bulk: Flags) -> Flags:
@@ -104,7 +109,9 @@ def _clusters_apart(shape: _Shape, bulk: Flags) -> Flags:
     directions = np.vstack([some[:_PURSUIT_STARTS], offsets[~bulk][: _PURSUIT_STARTS // 4]])
     directions = directions @ precision
     for _ in range(_PURSUIT_STEPS):
-        directions = unit(np.square(np.maximum(directions @ some.T, 0)) @ some @ precision)
+        pulls = directions @ some.T
+        np.square(np.maximum(pulls, 0, out=pulls), out=pulls)
+        directions = unit(pulls @ some @ precision)
     projections = (directions @ some.T).astype(float)
     skewness = _skewness(projections)
     apart = np.zeros(len(offsets), bool)
@@ -118,7 +125,8 @@ def _clusters_apart(shape: _Shape, bulk: Flags) -> Flags:
 def _skewness(projections: Floats) -> Floats:
     centred = projections - projections.mean(axis=1, keepdims=True)
     squares = np.square(centred)
-    return np.asarray((squares * centred).mean(axis=1) / (squares.mean(axis=1) + 1e-100) ** 1.5)
+    cubes = np.vecdot(squares, centred) / centred.shape[1]
+    return np.asarray(cubes / (squares.mean(axis=1) + 1e-100) ** 1.5)
 
 
 def _valley(values: Floats) -> float:

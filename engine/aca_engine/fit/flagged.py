@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from aca_engine.arrays import Floats, blocks
+from aca_engine.arrays import Floats, blocks, largest
+from aca_engine.depth.scatter import squared_distances
 from aca_engine.depth.wide import is_wide
 from aca_engine.fit.threshold import HIGHEST_THRESHOLD, LOWEST_THRESHOLD
+from aca_engine.fit.training import Training
 from aca_engine.model.state import State
 from aca_engine.notices import Notice
 from aca_engine.parameters import Parameters
@@ -28,14 +30,24 @@ def threshold_for_share(table: Floats, state: State, parameters: Parameters, wor
 
 
 def flagged_notices(
-    table: Floats, state: State, parameters: Parameters, rng: np.random.Generator
+    table: Floats, whole: Training, state: State, parameters: Parameters, rng: np.random.Generator
 ) -> list[Notice]:
     """A warning, if far more of the (n, d) training rows are flagged than the rate asks."""
     size = _SAMPLE_ROWS_IF_WIDE if is_wide(table) else _SAMPLE_ROWS
-    rows = table[rng.choice(len(table), min(len(table), size), replace=False)]
-    flagged = Scorer(state, parameters).outlyingness(rows) > state.threshold
-    rate, share = parameters.false_alarm_rate, float(flagged.mean())
-    if flagged.sum() <= _TIMES_THE_RATE * rate * len(rows) + _MARGIN:
+    chosen = rng.choice(len(table), min(len(table), size), replace=False)
+    scorer, rate = Scorer(state, parameters), parameters.false_alarm_rate
+    allowed = _TIMES_THE_RATE * rate * len(chosen) + _MARGIN
+    is_plain = parameters.direction == "both" and not parameters.min_change
+    if is_plain and len(state.regions) == 1 and parameters.depth == "projection":
+        # Then the flagged rows are the farthest ones, and scoring those alone nearly always tells.
+        distances = squared_distances(whole.offsets[chosen], whole.precision, Work())
+        farthest = chosen[largest(distances, 3 * int(allowed))]
+        flagged = scorer.outlyingness(table[farthest]) > state.threshold
+        if flagged.sum() <= allowed and not flagged[2 * int(allowed) :].any():
+            return []
+    flagged = scorer.outlyingness(table[chosen]) > state.threshold
+    share = float(flagged.mean())
+    if flagged.sum() <= allowed:
         return []
     advice = "set `contamination` to 0"
     if parameters.n_regimes == 1:

@@ -81,7 +81,7 @@ def fit_state(
         return replace(state, threshold=threshold)
     threshold = calibrate(regimes, regions, parameters.false_alarm_rate, work.stage(0.67, 0.95))
     state = replace(state, threshold=threshold)
-    return replace(state, notices=notices + flagged_notices(table, state, parameters, rng))
+    return replace(state, notices=notices + flagged_notices(table, whole, state, parameters, rng))
 
 
 def _check_table(table: Floats, names: list[str], parameters: Parameters) -> None:

@@ -11,7 +11,9 @@ from aca_engine.search.sphere import Options, in_cap, target_directions
 # and their share of what is left of it.
 _ROUNDS = ((6, 8, 0.3), (2, 4, 0.5), (0, 2, 1.0))
 _MOST_CLIMBERS = 32
-_STEP_FACTORS = np.array([0.3, 1.0, 2.5])
+# Three steps go straight uphill, and three mostly at random.
+_STEP_FACTORS = np.tile([0.3, 1.0, 2.5], 2)
+_UPHILL_SHARES = np.repeat([1.0, 0.5], 3)[:, None]
 
 
 def gradient_ascent(objective: Objective, rng: np.random.Generator, options: Options) -> None:
@@ -44,19 +46,25 @@ def _climb(
 ) -> None:
     """Try a few steps from each of the (k, q) directions, and keep the best, in place."""
     count, dimension = directions.shape
-    widths = np.clip(steps * np.exp(rng.uniform(-1, 1.5, count)), 0.003, 0.8)
+    widths = np.minimum(np.maximum(steps * np.exp(rng.uniform(-1, 1.5, count)), 0.003), 0.8)
     # Rounded, or the climb would magnify the last bits of the data and depend on its units.
     uphill = _smoothed_gradient(objective, directions, widths).round(4)
-    noise = unit(rng.standard_normal((count, 3, dimension)))
-    moves = np.concatenate([np.repeat(uphill[:, None], 3, 1), uphill[:, None] * 0.5 + noise], 1)
-    lengths = steps[:, None] * np.tile(_STEP_FACTORS, 2)
-    candidates = unit(directions[:, None] + lengths[..., None] * moves)
+    noise = _unit(rng.standard_normal((count, 3, dimension)))
+    moves = uphill[:, None] * _UPHILL_SHARES
+    moves[:, 3:] += noise
+    lengths = steps[:, None] * _STEP_FACTORS
+    candidates = _unit(directions[:, None] + lengths[..., None] * moves)
     tried = objective(candidates.reshape(-1, dimension)).reshape(count, -1)
     best = (np.arange(count), tried.argmax(axis=1))
     better = tried[best] > values
     directions[better], values[better] = candidates[best][better], tried[best][better]
     steps[:] = np.where(better, np.minimum(lengths[best], 0.5), steps * 0.5)
     steps[steps < 1e-3] = 0.1
+
+
+def _unit(vectors: Floats) -> Floats:
+    """`unit` for vectors whose length is near 1, at a third of the cost."""
+    return np.asarray(vectors / np.sqrt(np.vecdot(vectors, vectors) + 1e-300)[..., None])
 
 
 def _smoothed_gradient(objective: Objective, directions: Floats, widths: Floats) -> Floats:

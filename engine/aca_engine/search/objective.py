@@ -141,8 +141,10 @@ class Objective:
         k = rating.worth.argmax()
         if rating.worth[k] > self.best_worth:
             self.best_worth, self.best = rating.worth[k], rating.side[k] * directions[k]
+        record = self._records[-1][1]
         for tried, outlyingness in enumerate(rating.greatest.tolist(), self.spent + 1):
-            if max(outlyingness, 0.0) > self._records[-1][1]:
-                self._records.append((tried, max(outlyingness, 0.0)))
+            if outlyingness > record or record < 0:
+                record = max(outlyingness, 0.0)
+                self._records.append((tried, record))
         self.spent += len(directions)
         self._work.report(self.spent / self.budget)
