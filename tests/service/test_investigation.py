@@ -80,7 +80,7 @@ def test_a_nightly_job_counts_for_less_than_a_smaller_fault():
     for ago in (0, 1443):
         frame.loc[minutes_ago(ago + 25) : minutes_ago(ago), series("cpu", "mail")] += 900
     assert ask(frame[-600:]).origins[0].group == "mail"
-    assert not ask(frame).stands_out
+    assert [each.code for each in ask(frame).notices] == ["as_yesterday"]
     frame.loc[minutes_ago(9) :, series("cpu", "cart")] += 40
     finding = ask(frame)
     assert (finding.origins[0].group, finding.start) == ("cart", minutes_ago(9))

@@ -18,22 +18,25 @@ _FOLDS, _MOST_WINDOWS = 5, 200
 # A span must pass this quantile by a margin. That grows where normal rows are few, and where the
 # span is long beside them, since metrics drift.
 _QUANTILE = 0.9
-_MARGIN, _FEW_ROWS, _DRIFT = 1.05, 9, 1.5
+_MARGIN, _FEW_ROWS, _DRIFT = 1.05, 10, 1.5
 # With enough normal rows, a span among them is taken for an earlier fault if its score is this far
 # over the median, or this many times the next.
-_ENOUGH_ROWS, _OVER_MEDIAN, _TIMES_THE_NEXT = 60, 3.0, 1.5
+_ENOUGH_ROWS, _OVER_MEDIAN, _TIMES_THE_NEXT = 60, 5.0, 1.5
 _ENOUGH_WINDOWS, _COLUMN_QUANTILE = 100, 0.98
+_MARGIN_IF_TAMED = 1.13  # For the columns that have yet to show that they jump.
 
 
 def strength_of(case: Case, found: Departures) -> float:
     """The change, over the most that chance explains."""
     extents = np.vstack([found.extent, extents_by_chance(case)])
+    margin = 1.0
     if len(extents) > _ENOUGH_WINDOWS:  # A column that often jumps mustn't raise the bar for all.
+        margin = _MARGIN_IF_TAMED
         extents /= np.maximum(np.quantile(extents[1:], _COLUMN_QUANTILE, axis=0) / MOVED, 1)
     scores = [group_scores(extents, case.group).max(axis=1)]
     if case.symptom is not None:  # One column, named beforehand, needs less to stand out.
         scores.append(np.log1p(extents[:, case.symptom]))
-    return max(float(each[0]) / _bar(each[1:], case) for each in scores)
+    return max(float(each[0]) / _bar(each[1:], case) for each in scores) / margin
 
 
 def _bar(usual: Floats, case: Case) -> float:

@@ -95,7 +95,10 @@ def standardized(rows: Floats, reference: Reference, routine: Floats | None = No
         usual = np.vstack([routine - reference.center, np.zeros(len(spread))])
         highest: Floats = np.nanmax(usual, axis=0)
         reach = np.where(offsets > 0, highest, np.nanmin(usual, axis=0))
-        spread = np.hypot(spread, _ROUTINE * reach)
+        # Yesterday's noise is no routine, and a small routine doesn't explain a large change.
+        reach = np.where(np.abs(reach) > MOVED * spread, reach, 0.0)
+        explained = np.abs(reach) / np.maximum(np.abs(offsets), np.abs(reach) + 1e-300)
+        spread = np.hypot(spread, _ROUTINE * reach * explained**2)
     with np.errstate(all="ignore"):
         return np.asarray(np.clip(offsets / spread, -_FARTHEST, _FARTHEST))
 

@@ -1,5 +1,6 @@
 """An investigation's document, for the command line and the service alike."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -27,6 +28,7 @@ _JUST_BEFORE = 30 * MINUTE
 _MOST_ORIGINS, _MOST_CLOSEST, _MOST_MEMBERS, _MOST_ANNOTATIONS = 5, 3, 4, 20
 _LEAST_SCORE = 0.1
 _CLOSE_CALL = 0.95
+_ROUTINE_STRENGTH = 1.3
 _POINTS = 240
 
 
@@ -34,7 +36,14 @@ def find_origins(table: Table, question: Question) -> Finding:
     """Raises `ServiceError` or `ACAError` if the table can't answer the question."""
     metrics = metrics_of(table, question.by)
     symptom = None if question.symptom is None else metrics.column(question.symptom)
-    span = _span(Inquiry(metrics, symptom, question.calls), question)
+    inquiry = Inquiry(metrics, symptom, question.calls)
+    span, is_routine = _span(inquiry, question), False
+    if span.has_yesterday and span.found.strength < _ROUTINE_STRENGTH:
+        # If a nightly job is all that there is, it is still the answer.
+        plain = _span(replace(inquiry, discounts_yesterday=False), question)
+        agrees = span.found.groups[:1] in ([], plain.found.groups[:1])
+        if agrees and plain.found.strength > _ROUTINE_STRENGTH:
+            span, is_routine = plain, True
     found = span.found
     changed = [
         each for each in found.origins[1:] if each.onset is not None and each.score >= _LEAST_SCORE
@@ -58,6 +67,9 @@ def find_origins(table: Table, question: Question) -> Finding:
         *(Notice(each.code, each.message, each.fields) for each in found.notices),
         *_doubts(metrics, span, symptom, question),
     ]
+    if is_routine:
+        message = "Something like this also happened at this time yesterday. It may be routine."
+        notices.append(notice("as_yesterday", message))
     return Finding(
         stands_out=found.stands_out,
         strength=found.strength,

@@ -37,13 +37,14 @@ class Inquiry:
     metrics: Metrics
     symptom: int | None
     calls: list[tuple[str, str]]
+    discounts_yesterday: bool = True
 
     def span(self, start: int, end: int, normal_end: int | None = None) -> Span:
         metrics, normal_end = self.metrics, normal_end or start
         normal = max(normal_end - min(metrics.rows_in(*_NORMAL), _MOST_NORMAL_ROWS), 0)
         first, last = metrics.times[[start, end - 1]] - _DAY
         margin = max(_JITTER, metrics.step)
-        until = min(metrics.row_at(last + margin + 1), normal_end)
+        until = min(metrics.row_at(last + margin + 1), normal_end) * self.discounts_yesterday
         yesterday = metrics.values[metrics.row_at(first - margin) : until]
         found = investigate(
             metrics.values[normal:normal_end],
