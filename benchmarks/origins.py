@@ -139,6 +139,13 @@ def false(data: Path) -> None:
             for size in sizes
         ]
         rows.append([title, *(f"{np.mean(each):.2f}" for each in named_ones)])
+    systems = [System.load(data, name) for name in ("petshop", *_BOUTIQUE, *_TICKETS)]
+    longer = [
+        system.investigate(*pair, None, False).stands_out
+        for system in systems
+        for pair in quiet_spans(system.arrays["normal"], 15, 10)
+    ]
+    rows.append(["All of those, 10 rows", "", "", f"{np.mean(longer):.2f}"])
     servers = []
     for path in sorted((data / "servers").glob("*.npz")):
         with np.load(path) as arrays:

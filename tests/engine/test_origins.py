@@ -85,6 +85,15 @@ def test_noise_seldom_stands_out_and_a_fault_does(n, m):
     assert caught == 40
 
 
+def test_spikes_in_a_short_history_hide_no_steady_fault():
+    normal, during = calm(15, 10)
+    for row, name in ((2, "web|latency"), (8, "cart|latency"), (12, "mail|latency")):
+        normal.loc[row, name] *= 100
+    assert not investigate(normal, during, **ABOUT).stands_out
+    during["db|cpu"] *= 4
+    assert investigate(normal, during, **ABOUT).groups[:1] == ["db"]
+
+
 def _scaled(names, factor, rows=slice(None)):
     def change(_, during):
         during.loc[rows, names] *= factor
