@@ -30,7 +30,7 @@ def scores(answer):
 
 
 def test_results_are_the_same_with_a_worker_in_time_late_or_absent(deploy):
-    fleet = Fleet("ab", {"a": [(70, 75)], "b": [(95, 100)]})
+    fleet = Fleet("ab", {"a": [(70, 75)], "b": [(108, 130)]})
     deployments = [deploy("embedded"), deploy("distributed"), deploy("distributed")]
     apis = [deployments[0].ready_api(), deployments[1].api(), deployments[2].api()]
     late = deployments[1].worker()
@@ -46,11 +46,13 @@ def test_results_are_the_same_with_a_worker_in_time_late_or_absent(deploy):
         if row == 115:
             expected = backtest(apis[0], points_of="shop", learning_rows=60)["incidents"]
             assert len(expected) == 2 and essence(monitors[2].incidents()) == essence(expected)
-            # The worker refits between the two verdicts, which no point lies between.
-            for verdict in ("new_normal", "false_alarm"):
-                for monitor in monitors:
-                    monitor.feedback(monitor.incidents()[0], verdict)
-                wait_for_workers(apis[0])
+            # One worker measures the new level before some of its rows are unlearned.
+            for monitor in monitors:
+                monitor.feedback(monitor.incidents()[1], "new_normal")
+            wait_for_workers(apis[0])
+            for monitor in monitors:
+                window = {"start": fleet.time(110), "end": fleet.time(114)}
+                monitor.api.expect(201, "POST", f"{monitor.path}/maintenance", json=window)
         wait_for_workers(apis[0])
         first, *others = (scores(each.push(fleet.csv(row, row + 1))) for each in monitors)
         assert others == [first, first]
