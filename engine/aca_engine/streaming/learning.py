@@ -113,6 +113,7 @@ def learn(
         blame_unit=np.maximum(blame_unit, expectation.unit),
         reference=reference.clip(-1, 1).astype(np.float32),
         away_since=away_since,
+        recent_breadth=np.zeros(1),
     )
 
 

@@ -13,7 +13,7 @@ from aca_engine.notices import Notice
 from aca_engine.streaming.bank import Bank
 from aca_engine.streaming.clock import MINUTE, Clock, Pace
 from aca_engine.streaming.expected import LARGEST_DEPARTURE, Expectation
-from aca_engine.streaming.kernels.rows import first_time_away
+from aca_engine.streaming.kernels.rows import first_time_away, less_recent_mean
 from aca_engine.streaming.views.view import Rows, View
 
 HOLD = 0.6
@@ -27,6 +27,7 @@ _BROKEN = 3.0  # Standard deviations from what the other variables imply.
 _RELATED = 0.75  # Spreads. A variable has a relation if the others imply it more closely.
 # The blame for being abnormal at all, which a variable's size may not show.
 _EVIDENCE = 6.0
+_LINGERING, _OF_RECENT = 15 * MINUTE, 0.9  # The half-life and weight of recent breadth in a score.
 
 
 @dataclass(slots=True)
@@ -90,10 +91,12 @@ class Model:
     blame_unit: Floats
     reference: NDArray[np.float32]
     away_since: Floats
+    recent_breadth: Floats
 
     ARRAYS: ClassVar = {
         **dict.fromkeys(["band", "shown_band"], Declared((2, "d"))),
         **dict.fromkeys(["floor", "blame_unit", "away_since"], Declared(("d",))),
+        "recent_breadth": Declared((1,)),
         "reference": Declared(("r", "d"), "<f4", 1.0),
     }
 
@@ -105,7 +108,7 @@ class Model:
     def memories(self) -> list[Floats]:
         """The arrays that rows change."""
         of_views = (each for view in self.views.values() for each in view.memories)
-        return [self.expectation.level, self.away_since, *of_views]
+        return [self.expectation.level, self.away_since, self.recent_breadth, *of_views]
 
     def judge(
         self, values: Floats, times: Integers, changes: ChangeFilter, *, alone: bool, learns: bool
@@ -139,14 +142,17 @@ class Model:
             for name, view in self.views.items()
         }
         broad = seen.pop("breadth")
-        rank = np.minimum(broad.max(axis=1), 1.0)
+        rank = broad.max(axis=1, keepdims=True)
+        if not alone:
+            weight = self.pace.weight(_LINGERING, 1)
+            rank -= _OF_RECENT * less_recent_mean(rank, weight, self.recent_breadth) * (1 - weight)
         broad *= rows.outside()  # An incident must have something to show.
         # A stuck value is a fault on either side of the expected one.
         own_scores = np.maximum(np.max(list(seen.values()), axis=0) * matters, seen["stuck"])
         scores = np.maximum(own_scores, broad)
-        # Under their thresholds the other views are mostly noise, so breadth ranks the rows.
+        # Under their thresholds the other views are mostly noise, so recent breadth ranks the rows.
         score = scores.max(axis=1)
-        score = np.maximum(score * np.square(np.square(np.minimum(score, 1))), rank)
+        score = np.maximum(score * np.square(np.square(np.minimum(score, 1))), rank[:, 0].clip(0, 1))
 
         expected = np.maximum(expected * (np.abs(expected) > _NOTHING * spreads), self.floor)
         half = np.where(broad > 1, self.band[:, None], self.shown_band[:, None]) * spreads

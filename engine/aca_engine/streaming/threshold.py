@@ -23,7 +23,7 @@ _HISTORIES = 20
 # are not normal, and spend the rest.
 _SHARE = 0.05
 _ALLOWANCE = 4  # Normal noise may peak as high as it would in this many histories.
-_RARER = 0.3  # Added to the excess of the peaks, for each factor of e by which they are too common.
+_RARER = 0.45  # Added to the excess of the peaks, for each factor of e by which they are too common.
 _OTHER_SIDE = 0.7  # A threshold is at least this share of the one on the other side.
 
 # A variable is wild if its routine peaks are this many times a normal one's. Each wild variable
@@ -75,6 +75,9 @@ class Calibration:
         """(k,) The size that `rank` peaks of (n, k) signals reach. By default, a common peak."""
         peaks = self._peaks(extremes(signals, self.starts)[1])
         return _at_rank(peaks, len(peaks) / _COMMON if rank is None else rank)
+
+    def counted_rows(self) -> Flags:
+        return np.repeat(self.counted, np.diff(self.starts, append=self.n_rows))
 
     def of_last_week(self) -> Self:
         """So that a threshold can follow a storm sooner than a month's peaks would."""

@@ -18,8 +18,9 @@ from aca_engine.streaming.settings import Settings
 _LEAST_STEPS = 3  # One row is no new normal, however long the step.
 _WAY_BACK = 2  # Calms, after which an incident that fits an earlier level is the way back to it.
 _MUTED_SCORE = 0.9
-# The views' averages echo an episode for this many calms, in which a mild score opens no other.
-_ECHO = 2
+# Each incident raises the score that opens the next, up to MILD. That wears off in this long, for
+# a budget of one alert a week.
+_WARINESS, _WEARS_OFF = 0.25, DAY
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Watch:
     refit_at, spare_rows : A refit is due once so many rows from this time on have been taken,
         outside episodes. So it is known a step ahead, and no silence makes it due.
     refit_from : The earliest that the end of an episode may bring the refit forward to.
+    wary_until : Until when recent incidents make a mild score too little to open another.
     """
 
     settings: Settings
@@ -45,7 +47,7 @@ class Watch:
     refit_at: int = 0
     spare_rows: int = 0
     refit_from: int = 0
-    echo_rows: int = 0
+    wary_until: int = -(2**60)
     n_fits: int = 0
     changes: ChangeFilter = field(init=False)
 
@@ -63,6 +65,10 @@ class Watch:
     @property
     def longest_incident(self) -> float:
         return max(self.settings.new_normal_hours * HOUR, _LEAST_STEPS * self.model.pace.step)
+
+    @property
+    def _wears_off(self) -> float:
+        return self.model.pace.span(_WEARS_OFF, 1) / max(self.settings.false_alerts_per_week, 1)
 
     @property
     def _takes_refits(self) -> bool:
@@ -138,7 +144,9 @@ class Watch:
             self.record.add(replace(self.open_incident(), end=to_datetime(time), ending=ending))
         self.record.lengthen_verdict(episode.start, time)
         self.episode = None
-        self.echo_rows = round(_ECHO * self.model.calm / self.model.pace.step)
+        if ending == "recovered" and not episode.muted:
+            longest = time + self._wears_off * (MILD - 1) / _WARINESS
+            self.wary_until = int(min(max(self.wary_until, time) + self._wears_off, longest))
         recent = [each for each in self.record.incidents[-2:] if span_of(each)[1] > time - DAY]
         if episode.peak_score > MILD or len(recent) > 1:
             self.refit_at = min(self.refit_at, self.refit_from)
@@ -170,11 +178,11 @@ class Watch:
 
     def _wait(self, judged: Judged, alerting: Flags, paged: Flags) -> int:
         """Take rows up to the first abnormal one, which opens an episode."""
-        echoing = judged.score[: self.echo_rows]
-        echoing[(echoing > 1) & (echoing <= MILD)] = 1.0
+        if judged.times.item(0) < self.wary_until:
+            least = 1 + _WARINESS * (self.wary_until - judged.times) / self._wears_off
+            judged.score[(judged.score > 1) & (judged.score <= least)] = 1.0
         abnormal = judged.score > 1
         if not abnormal[first := int(abnormal.argmax())]:
-            self.echo_rows = max(self.echo_rows - len(abnormal), 0)
             return len(abnormal)
         episode = self._open(judged, first)
         episode.muted = self._is_covered(episode)

@@ -22,9 +22,11 @@ _RECENT, _UNREST = 15 * MINUTE, 30 * MINUTE  # Half-lives.
 _TAIL, _OF_DEVIATION, _CHANGE_OF_DEVIATION = 0.99, 0.3, 0.1
 _LARGEST = 15.0  # Scales, so that a glitch soon leaves the averages.
 _SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
-# The threshold starts from the peaks that come at this many times the budget. It rises by a
-# share for each factor of e in that, and by more for few variables, whose mean has a longer tail.
-_BUDGETS, _RISE, _RISE_ALONE = 3.0, 0.12, 1.3
+# The threshold starts from a daily peak, or this many times the 95th percentile: rarer peaks are
+# often incidents. It rises by a share for each factor of e by which alerts must be rarer, and by
+# more for few variables, whose mean has a longer tail.
+_OF_BULK, _RISE, _RISE_ALONE = 2.35, 0.11, 1.3
+_STORM = 5.0  # Nor is it under what last week reached so many times, for each alert allowed.
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,12 @@ class Breadth(View):
         tail = quantile(np.abs(sample(changes)), _TAIL)
         of_changes = 2 * (np.fmax(tail, noise / scale) + _CHANGE_OF_DEVIATION * deviation / scale)
         breadth = _breadth(rows, sizes, changes, of_changes, memory)
-        middle, rank = float(np.median(breadth)), calibration.rank(_BUDGETS, 3)
-        week, excess = calibration.of_last_week(), breadth[:, None] - middle
-        recent = week.peak(excess, max(_BUDGETS * week.alerts, 3)).item()
-        bar = max(calibration.peak(excess, rank).item(), recent)
+        middle, bulk = np.quantile(breadth[calibration.counted_rows()], [0.5, 0.95])
+        excess, rank = breadth[:, None] - middle, calibration.rank(np.inf, 0)
+        bar = max(calibration.peak(excess, rank).item(), _OF_BULK * (bulk - middle))
         bar *= 1 + (_RISE + _RISE_ALONE / width) * max(np.log(rank / calibration.alerts), 0.0)
+        week = calibration.of_last_week()
+        bar = max(bar, week.peak(excess, _STORM * max(week.alerts, 1)).item())
         return cls(
             np.array([scale, of_changes]), np.array([middle, max(bar, 0.1 / width**0.5)]), memory
         )

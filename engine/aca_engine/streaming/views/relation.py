@@ -12,6 +12,9 @@ from aca_engine.streaming.threshold import Calibration
 from aca_engine.streaming.views.view import Rows, View, shared_out
 
 
+_CROWDED = 1.5  # The margin's power: every wild variable tips many directions.
+
+
 @dataclass(frozen=True)
 class Relation(View):
     scales: Floats
@@ -21,7 +24,7 @@ class Relation(View):
     @classmethod
     def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
         scales = calibration.scales(_signals(rows), rows.bank.noise, caution=0.0)
-        scales[1:] *= margins.max()
+        scales[1:] *= margins.max() ** _CROWDED
         return cls(scales)
 
     def scores(self, rows: Rows) -> Floats:

@@ -37,7 +37,7 @@ class Stuck(View):
         memory[0] = np.nan
         pauses = _pauses(rows, memory)
         # One pause may have been a fault, and must not hide the next.
-        longest = _MARGIN * calibration.peak(pauses, 2)
+        longest = _MARGIN * margins * calibration.peak(pauses, 2)
         longest = np.maximum(longest, max(_LEAST, _LEAST_STEPS * rows.pace.step))
         memory[2, memory[2] > longest] = -_NEVER  # A pause that was accepted may go on.
         restless = np.ones(len(longest), bool)
