@@ -6,6 +6,7 @@ covers `cpu{host="a"}`, unless that has an entry of its own.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -36,7 +37,7 @@ class ChangeFilter:
     sign: Floats
     min_change: Floats
 
-    @property
+    @cached_property
     def active(self) -> bool:
         """Whether any departure is ignored."""
         return bool(self.sign.any() or self.min_change.any())

@@ -1,6 +1,7 @@
 """Projection depth of departures, along a bank of directions, and their abnormal components."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -64,7 +65,7 @@ class Bank:
         """(p, d)"""
         return self.directions[:, len(self.directions) :].T
 
-    @property
+    @cached_property
     def noise(self) -> Floats:
         """(d + p,) The standard deviation of normal rows along `directions`."""
         return np.asarray(self.scales[1, len(self.directions) :] / MAD_OF_NORMAL)
@@ -76,7 +77,7 @@ class Bank:
     def depth(self, departures: Floats, projections: Floats) -> Floats:
         """(m,) 1 / (1 + the greatest distance from a median, in MADs)."""
         along = np.concatenate([departures, projections], axis=1)
-        return np.asarray(1 / (1 + kernels.outlyingness(along, self.scales).max(axis=1)))
+        return np.asarray(1 / (1 + kernels.greatest(kernels.outlyingness(along, self.scales))))
 
 
 def abnormal_components(abnormal: Floats, normal: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The expected value of each variable, with its spread and band: trend + cycles + level."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -74,10 +75,17 @@ class Expectation:
 
     def at(self, times: Integers, local: Integers) -> tuple[Floats, Floats, Floats]:
         """(m, d) values before the level is added, the level's unit, and the spread."""
-        usual = kernels.look_up(local, self.days, self.usual) * self.unit + self.centre
-        usual += self.slope * np.minimum(times - self.origin, 2 * WEEK)[:, None]
-        unit = kernels.look_up(local, self.days, self.by_level) * self.unit
-        return usual, unit, unit * self.widths_at(local)
+        usual, units, spreads = kernels.look_up(
+            local, self.days, self.usual, self.by_level, self.widths, self.unit
+        )
+        usual += self.centre
+        if self._has_trend:
+            usual += self.slope * np.minimum(times - self.origin, 2 * WEEK)[:, None]
+        return usual, units, spreads
+
+    @cached_property
+    def _has_trend(self) -> bool:
+        return bool(self.slope.any())
 
     def widths_at(self, local: Integers) -> NDArray[np.float32]:
         return np.asarray(self.widths.T[local % DAY * self.widths.shape[1] // DAY])

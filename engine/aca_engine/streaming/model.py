@@ -1,6 +1,7 @@
 """What a stream has learned, and how that scores new rows."""
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import ClassVar
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import NDArray
 
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.changes import ChangeFilter
+from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
 from aca_engine.notices import Notice
 from aca_engine.streaming.bank import Bank
 from aca_engine.streaming.clock import MINUTE, Clock, Pace
 from aca_engine.streaming.expected import LARGEST_DEPARTURE, Expectation
-from aca_engine.streaming.kernels.rows import first_time_away, less_recent_mean
+from aca_engine.streaming.kernels.rows import first_time_away, greatest
 from aca_engine.streaming.views.view import Rows, View
 
 HOLD = 0.6
@@ -76,6 +78,7 @@ class Model:
     floor : (d,) 0 for a variable that has never been negative.
     reference : (r, d) Normal departures in half bands, to set an incident's against.
     away_since : (d,) As in `Judged`, at the last row.
+    recent_breadth : (1,) The running average of that view's score.
     """
 
     clock: Clock
@@ -100,7 +103,7 @@ class Model:
         "reference": Declared(("r", "d"), "<f4", 1.0),
     }
 
-    @property
+    @cached_property
     def calm(self) -> float:
         """How long an incident's variables must be back before it closes."""
         return self.pace.span(_CALM, min(max(_CALM / self.pace.step, 1), _CALM_STEPS))
@@ -114,59 +117,46 @@ class Model:
         self, values: Floats, times: Integers, changes: ChangeFilter, *, alone: bool, learns: bool
     ) -> Judged:
         """Score the next (m, d) rows, or else each `alone`, which changes nothing."""
-        bank, width, local = self.bank, values.shape[1], self.clock.local(times)
-        usual, units, spreads = self.expectation.at(times, local)
-        level = self.expectation.level
+        expectation, bank, local = self.expectation, self.bank, self.clock.local(times)
+        usual, units, spreads = expectation.at(times, local)
+        level = expectation.level
         if learns:
-            level = self.expectation.follow((values - usual) / units, changes.sign, self.pace)
+            level = expectation.follow((values - usual) / units, changes.sign, self.pace)
         expected = usual + units * level
-        departures = ((values - expected) / spreads).clip(-LARGEST_DEPARTURE, LARGEST_DEPARTURE)
-        present = matters = values == values
+        departures = (values - expected) / spreads
+        departures = np.minimum(np.maximum(departures, -LARGEST_DEPARTURE), LARGEST_DEPARTURE)
+        matters = values == values
         if changes.active:
-            matters = present & ~changes.ignores(values, expected)
-        along = bank.project(departures)
+            matters &= ~changes.ignores(values, expected)
+        along, in_job = bank.project(departures), spreads > units
         rows = Rows(
-            times,
-            values,
-            departures,
-            units,
-            spreads > units,
-            matters,
-            along,
-            self.band,
-            bank,
-            self.pace,
+            times, values, departures, units, in_job, matters, along, self.band, bank, self.pace
         )
         seen = {
             name: np.zeros(values.shape) if alone and view.memories else view.scores(rows)
             for name, view in self.views.items()
         }
-        broad = seen.pop("breadth")
-        rank = broad.max(axis=1, keepdims=True)
-        if not alone:
-            weight = self.pace.weight(_LINGERING, 1)
-            rank -= _OF_RECENT * less_recent_mean(rank, weight, self.recent_breadth) * (1 - weight)
-        broad *= rows.outside()  # An incident must have something to show.
+        broad, stuck = seen.pop("breadth"), seen.pop("stuck")
+        shown = broad * rows.outside()  # An incident must have something to show.
         # A stuck value is a fault on either side of the expected one.
-        own_scores = np.maximum(np.max(list(seen.values()), axis=0) * matters, seen["stuck"])
-        scores = np.maximum(own_scores, broad)
-        # Under their thresholds the other views are mostly noise, so recent breadth ranks the rows.
-        score = scores.max(axis=1)
-        score = np.maximum(score * np.square(np.square(np.minimum(score, 1))), rank[:, 0].clip(0, 1))
+        own_scores = np.maximum(reduce(np.maximum, seen.values()) * matters, stuck)
+        scores = np.maximum(own_scores, shown)
+        recent = np.zeros(1) if alone else self.recent_breadth
+        weight = self.pace.weight(_LINGERING, 1)
 
-        expected = np.maximum(expected * (np.abs(expected) > _NOTHING * spreads), self.floor)
-        half = np.where(broad > 1, self.band[:, None], self.shown_band[:, None]) * spreads
-        half = np.maximum(half, changes.min_change * np.abs(expected))
-        lower, upper = np.maximum(expected - half[0], self.floor), expected + half[1]
-        outside = matters & ((values < lower) | (values > upper))
-        unexplained, stuck = along[:, :width], seen["stuck"] > 1
-        broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > _BROKEN * bank.noise[:width])
-        broken &= matters & ~outside & (bank.noise[:width] < _RELATED)
-        blame = np.square(np.where(matters, departures, 0.0) * spreads / self.blame_unit)
-        blame += (
-            _EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
-            + 1e-12 * present
+        expected, lower, upper = _bands(
+            expected, spreads, shown, self.band, self.shown_band, self.floor, changes.min_change
         )
+        outside, held = matters & ((values < lower) | (values > upper)), scores > HOLD
+        blame = _blame(departures, spreads, matters, self.blame_unit)
+        broken, implied = held, expected
+        if np.count_nonzero(held):
+            width = values.shape[1]
+            unexplained, noise = along[:, :width], bank.noise[:width]
+            broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > _BROKEN * noise)
+            broken &= matters & ~outside & (noise < _RELATED)
+            implied = (values - unexplained * spreads).clip(lower, upper)
+            blame += _EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
         since = self.away_since.copy() if alone else self.away_since
         return Judged(
             times=times,
@@ -174,14 +164,61 @@ class Model:
             expected=expected,
             lower=lower,
             upper=upper,
-            score=score,
+            score=_row_scores(greatest(scores), greatest(broad), weight, recent),
             depth=bank.depth(departures, along),
-            projection=along[:, width:],
+            projection=along[:, values.shape[1] :],
             scores=scores,
             own_scores=own_scores,
             blame=blame,
             broken=broken,
-            implied=(values - unexplained * spreads).clip(lower, upper),
-            stuck=stuck,
-            away_since=first_time_away(outside | (scores > HOLD), departures, times, since),
+            implied=implied,
+            stuck=stuck > 1,
+            away_since=first_time_away(outside | held, departures, times, since),
         )
+
+
+@kernel
+def _row_scores(highest: Floats, breadth: Floats, weight: float, recent: Floats) -> Floats:
+    """Under their thresholds the other views are mostly noise, so recent breadth ranks the rows."""
+    result = np.empty(len(highest))
+    for i in range(len(highest)):
+        recent[0] += weight * (breadth[i] - recent[0])
+        rank = min(_OF_RECENT * recent[0] + (1 - _OF_RECENT) * breadth[i], 1.0)
+        result[i] = max(highest[i] * min(highest[i], 1.0) ** 4, rank)
+    return result
+
+
+@kernel
+def _bands(
+    expected: Floats,
+    spreads: Floats,
+    breadth: Floats,
+    band: Floats,
+    shown_band: Floats,
+    floor: Floats,
+    min_change: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """The (m, d) expected values as they are shown, and the band's lower and upper edges."""
+    middle, lower, upper = np.empty(spreads.shape), np.empty(spreads.shape), np.empty(spreads.shape)
+    for i in range(len(spreads)):
+        for j in range(len(floor)):
+            spread, is_broad = spreads[i, j], breadth[i, j] > 1
+            value = expected[i, j] if abs(expected[i, j]) > _NOTHING * spread else 0.0
+            middle[i, j] = value = max(value, floor[j])
+            below = (band[0, j] if is_broad else shown_band[0, j]) * spread
+            above = (band[1, j] if is_broad else shown_band[1, j]) * spread
+            least = min_change[j] * abs(value)
+            lower[i, j] = max(value - max(below, least), floor[j])
+            upper[i, j] = value + max(above, least)
+    return middle, lower, upper
+
+
+@kernel
+def _blame(departures: Floats, spreads: Floats, matters: Flags, unit: Floats) -> Floats:
+    """(m, d) By size. A variable with a value has a little, so that a gap never has the most."""
+    result = np.empty(departures.shape)
+    for i in range(len(result)):
+        for j in range(len(unit)):
+            size = departures[i, j] * spreads[i, j] / unit[j] if matters[i, j] else 0.0
+            result[i, j] = size * size + 1e-12 * (departures[i, j] == departures[i, j])
+    return result

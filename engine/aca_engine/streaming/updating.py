@@ -8,6 +8,7 @@ import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.errors import ACAError
+from aca_engine.kernels.jit import kernel
 from aca_engine.streaming.clock import TIME
 from aca_engine.streaming.history import History
 from aca_engine.streaming.incidents import Incident
@@ -48,12 +49,13 @@ class Stream:
     ) -> StreamResult:
         """Judge and learn (m, d) rows that are known to be sound."""
         watch, (count, width) = self.watch, values.shape
-        late = times <= np.maximum.accumulate(np.append(watch.last_time, times))[:-1]
-        ignored = np.zeros(count, bool)
+        late = times <= watch.last_time
+        if count > 1:
+            late[1:] |= times[1:] <= np.maximum.accumulate(times[:-1])
+        ignored, alerting, paged = (np.zeros(count, bool) for _ in range(3))
         for start, end in watch.record.ignored:
             ignored |= (start <= times) & (times < end)
-        counts = ~(late | ignored | np.isnan(values).all(axis=1))
-        alerting, paged = np.zeros((2, count), bool)
+        counts = ~(late | ignored) & np.logical_or.reduce(values == values, axis=1)
         parts: list[tuple[Judged, int]] = []
         closed: list[Incident] = []
         at_once = min(max(_CELLS_AT_ONCE // width, _FEWEST_ROWS), _MOST_ROWS)
@@ -92,26 +94,41 @@ class Stream:
                 report(done / count)
         if not parts:
             parts.append((watch.judge_alone(values, times), 0))
-        columns = {
-            name: np.concatenate([getattr(judged, name)[:taken] for judged, taken in parts])
-            for name in _COPIED
-        }
-        blame = columns.pop("blame")
-        total = blame.sum(axis=1, keepdims=True)
+        columns = {name: _joined(parts, name) for name in _COPIED}
+        contributions, weight = _shares(columns.pop("blame"))
         return StreamResult(
             times=times.view(TIME),
             values=values,
             alerting=alerting,
             late=late,
             ignored=ignored,
-            contributions=(blame + (total == 0)) / (total + width * (total == 0)),
-            weight=(total * np.sqrt(total))[:, 0] + 1e-100,  # An incident's worst rows tell most.
+            contributions=contributions,
+            weight=weight,
             incidents=[*closed, watch.open_incident()] if watch.is_alerting else closed,
             paged=paged,
             **columns,
         )
 
 
+def _joined(parts: list[tuple[Judged, int]], name: str) -> Floats:
+    taken = [getattr(judged, name)[:count] for judged, count in parts]
+    return np.concatenate(taken) if len(taken) > 1 else np.asarray(taken[0])
+
+
+@kernel
+def _shares(blame: Floats) -> tuple[Floats, Floats]:
+    """(m, d) shares of the blame, and (m,) weights by which an incident's worst rows tell most."""
+    shares, weights = np.empty(blame.shape), np.empty(len(blame))
+    for i in range(len(blame)):
+        total = 0.0
+        for value in blame[i]:
+            total += value
+        for j in range(blame.shape[1]):
+            shares[i, j] = blame[i, j] / total if total else 1 / blame.shape[1]
+        weights[i] = total * np.sqrt(total) + 1e-100
+    return shares, weights
+
+
 def _run(flags: Flags) -> int:
     """How many flags equal the first, before one differs."""
-    return int((flags != flags[0]).argmax()) or len(flags)
+    return 1 if len(flags) == 1 else int((flags != flags[0]).argmax()) or len(flags)

@@ -97,14 +97,14 @@ class Watch:
         model, learns = self.model, self.episode is None
         model.expectation.origin[0] += max(times.item(0) - self.last_time - SILENT_GROWTH, 0)
         if len(times) > 1 and (silent := np.diff(times) > SILENT_GROWTH).any():
-            values, times = (each[: silent.argmax() + 1] for each in (values, times))
+            values, times = values[: silent.argmax() + 1], times[: silent.argmax() + 1]
         early = len(times)
         if self._takes_refits and times.item(-1) >= self.refit_at:
             early = int(np.searchsorted(times, self.refit_at))
             values, times = values[: early + self.spare_rows], times[: early + self.spare_rows]
-        before = [each.copy() for each in model.memories()]
+        before = [each.copy() for each in model.memories()] if len(times) > 1 else []
         judged = model.judge(values, times, self.changes, alone=False, learns=learns)
-        alerting, paged = np.zeros((2, len(times)), bool)
+        alerting, paged = np.zeros(len(times), bool), np.zeros(len(times), bool)
         count = (
             self._wait(judged, alerting, paged) if learns else self._follow(judged, alerting, paged)
         )

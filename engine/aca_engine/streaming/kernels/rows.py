@@ -7,19 +7,27 @@ from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.kernels.jit import kernel
 from aca_engine.streaming.clock import DAY
 
+Cells = NDArray[np.float32]
+
 # A running median's memory of one variable. Its bins follow: in order of age, then of size.
 LAST_SEEN, BIN_OPENED, BIN_SUM, BIN_COUNT, MEDIAN_HEAD = range(5)
 
 
 @kernel
-def look_up(local: Integers, days: Integers, table: NDArray[np.float32]) -> Floats:
-    """(m, d) cells of a (k, s) table of days, at wall-clock times. `days` (7, d) picks its rows."""
-    result = np.empty((len(local), days.shape[1]))
+def look_up(
+    local: Integers, days: Integers, usual: Cells, by_level: Cells, widths: Cells, unit: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """(m, d) cycles, units and spreads at wall-clock times, from the tables of `Expectation`."""
+    cycles, units = np.empty((len(local), len(unit))), np.empty((len(local), len(unit)))
+    spreads = np.empty(units.shape)
     for i in range(len(local)):
-        weekday, slot = local[i] // DAY % 7, local[i] % DAY * table.shape[1] // DAY
-        for j in range(days.shape[1]):
-            result[i, j] = table[days[weekday, j], slot]
-    return result
+        weekday, time = local[i] // DAY % 7, local[i] % DAY
+        slot, part = time * usual.shape[1] // DAY, time * widths.shape[1] // DAY
+        for j in range(len(unit)):
+            cycles[i, j] = usual[days[weekday, j], slot] * unit[j]
+            units[i, j] = by_level[days[weekday, j], slot] * unit[j]
+            spreads[i, j] = units[i, j] * widths[j, part]
+    return cycles, units, spreads
 
 
 @kernel
@@ -104,15 +112,6 @@ def mean_log(values: Floats, scales: Floats) -> Floats:
 
 
 @kernel
-def weighted_geometric_mean(first: Floats, second: Floats, weight: float) -> Floats:
-    """Of (m,) pairs. NumPy's own powers may round by a value's place in its batch."""
-    result = np.empty(len(first))
-    for i in range(len(first)):
-        result[i] = max(first[i], 0.0) ** weight * second[i] ** (1 - weight)
-    return result
-
-
-@kernel
 def time_since_change(values: Floats, times: Integers, longest: float, memory: Floats) -> Floats:
     """For how long each of (m, d) values has been the same, with no gap counting over `longest`.
 
@@ -153,6 +152,16 @@ def outlyingness(signals: Floats, scales: Floats) -> Floats:
             offset = signals[i, k] - scales[0, k]
             size = offset / scales[2, k] if offset > 0 else -offset / scales[1, k]
             result[i, k] = size if size == size else 0.0
+    return result
+
+
+@kernel
+def greatest(values: Floats) -> Floats:
+    """(m,) Of each of (m, k) rows, and at least 0."""
+    result = np.zeros(len(values))
+    for i in range(len(values)):
+        for k in range(values.shape[1]):
+            result[i] = values[i, k] if values[i, k] > result[i] else result[i]
     return result
 
 

@@ -8,10 +8,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from aca_engine.arrays import Floats
+from aca_engine.arrays import Flags, Floats
+from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
 from aca_engine.streaming.clock import MINUTE
-from aca_engine.streaming.kernels.rows import less_recent_mean, mean_log, weighted_geometric_mean
+from aca_engine.streaming.kernels.rows import less_recent_mean, mean_log
 from aca_engine.streaming.spread import deviation_of
 from aca_engine.streaming.statistics import quantile, sample
 from aca_engine.streaming.threshold import Calibration
@@ -70,17 +71,35 @@ class Breadth(View):
         sizes, changes = _sizes_and_changes(rows, self.scales[0], self.memory)
         breadth = _breadth(rows, sizes, changes, self.scales[1], self.memory)
         scores = np.maximum(breadth - self.bar[0], 0.0) / self.bar[1]
-        return shared_out(scores, np.fmax(np.abs(sizes), 0.0), rows.outside())
+        return shared_out(scores, sizes, rows.outside())
 
 
 def _sizes_and_changes(rows: Rows, scale: Floats, memory: Floats) -> tuple[Floats, Floats]:
-    sizes = rows.only_what_matters((rows.departures * rows.units / scale).clip(-_LARGEST, _LARGEST))
+    sizes = _sizes(rows.departures, rows.units, scale, rows.matters)
     return sizes, less_recent_mean(sizes, rows.pace.weight(_RECENT, 2), memory[:-1])
 
 
 def _breadth(rows: Rows, sizes: Floats, changes: Floats, scale: Floats, memory: Floats) -> Floats:
     """High where the variables are both away from what was expected, and restless."""
-    sudden = mean_log(changes, scale)
-    jump = less_recent_mean(sudden[:, None], rows.pace.weight(_UNREST, 2), memory[-1:])[:, 0]
-    unrest = sudden - jump / 2  # Half this row's, and half the recent average.
-    return weighted_geometric_mean(unrest, mean_log(sizes, np.ones(len(scale))), _SUDDEN)
+    sudden, away = mean_log(changes, scale), mean_log(sizes, np.ones(len(scale)))
+    return _together(sudden, away, rows.pace.weight(_UNREST, 2), memory)
+
+
+@kernel
+def _sizes(departures: Floats, units: Floats, scale: Floats, matters: Flags) -> Floats:
+    result = np.empty(departures.shape)
+    for i in range(len(result)):
+        for j in range(len(scale)):
+            size = min(max(departures[i, j] * units[i, j] / scale[j], -_LARGEST), _LARGEST)
+            result[i, j] = size if matters[i, j] else np.nan
+    return result
+
+
+@kernel
+def _together(sudden: Floats, away: Floats, weight: float, memory: Floats) -> Floats:
+    result = np.empty(len(sudden))
+    for i in range(len(sudden)):
+        unrest = (sudden[i] + memory[-1]) / 2  # Half this row's, and half the recent average.
+        memory[-1] += weight * (sudden[i] - memory[-1])
+        result[i] = max(unrest, 0.0) ** _SUDDEN * away[i] ** (1 - _SUDDEN)
+    return result

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
+from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
 from aca_engine.streaming.bank import Bank
 from aca_engine.streaming.clock import Pace
@@ -41,15 +42,11 @@ class Rows:
 
     def outside(self) -> Flags:
         """(m, d) The departures that matter and are beyond the band."""
-        beyond = (self.departures < -self.band[0]) | (self.departures > self.band[1])
-        return np.asarray(self.matters & beyond)
-
-    def only_what_matters(self, signals: Floats) -> Floats:
-        return signals if self.matters.all() else np.where(self.matters, signals, np.nan)
+        return _outside(self.departures, self.matters, self.band)
 
     def harmless_drawn_in(self) -> Floats:
         """The departures, with those that don't matter no larger than noise."""
-        if self.matters.all():
+        if np.count_nonzero(self.matters) == self.matters.size:
             return self.departures
         return np.where(self.matters, self.departures, self.departures.clip(-2, 2))
 
@@ -75,10 +72,31 @@ class View(ABC):
         """(m, d) Each variable's score in the next rows. Above 1 is abnormal."""
 
 
+@kernel
 def shared_out(scores: Floats, parts: Floats, first: Flags) -> Floats:
-    """(m,) scores by variable, in proportion to (m, d) parts. The largest part gets all of one.
+    """(m,) scores by variable, by the sizes of (m, d) parts. The largest part gets all of one.
 
     Where a row has variables that come `first`, the others get none.
     """
-    parts = parts * (first | ~first.any(axis=1, keepdims=True))
-    return np.asarray(parts / (parts.max(axis=1, keepdims=True) + 1e-300) * scores[:, None])
+    result = np.zeros(parts.shape)
+    for i in range(len(parts)):
+        some, largest = False, 1e-300
+        for j in range(parts.shape[1]):
+            some |= first[i, j]
+        for j in range(parts.shape[1]):
+            if (first[i, j] or not some) and abs(parts[i, j]) > 0:
+                result[i, j] = abs(parts[i, j])
+                largest = max(largest, result[i, j])
+        for j in range(parts.shape[1]):
+            result[i, j] = result[i, j] / largest * scores[i]
+    return result
+
+
+@kernel
+def _outside(departures: Floats, matters: Flags, band: Floats) -> Flags:
+    result = np.empty(matters.shape, np.bool_)
+    for i in range(len(matters)):
+        for j in range(matters.shape[1]):
+            beyond = (departures[i, j] < -band[0, j]) | (departures[i, j] > band[1, j])
+            result[i, j] = matters[i, j] & beyond
+    return result
