@@ -51,7 +51,9 @@ ABLATIONS: dict[str, Removal] = {
     "Leaving incidents out of thresholds": lambda: patch.object(
         Calibration, "_without", lambda self, *_: self
     ),
-    "Following a storm": _set("learning._STORM", np.inf),
+    "Following a storm": _set("learning.STORM", np.inf),
+    "Wariness after an incident": _set("watch._WARINESS", 1e-6),
+    "The bulk in breadth's threshold": _set("views.breadth._OF_BULK", 0.0),
     "The margin for wild variables": _set("threshold._WIDEST_MARGIN", 1.0),
     "The refit after an incident": _set("refitting._AFTER_INCIDENT", np.inf),
 }

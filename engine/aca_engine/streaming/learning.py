@@ -15,7 +15,7 @@ from aca_engine.streaming.record import Record, span_of
 from aca_engine.streaming.settings import Settings
 from aca_engine.streaming.spread import deviation_of
 from aca_engine.streaming.statistics import quantile, sample
-from aca_engine.streaming.threshold import Calibration
+from aca_engine.streaming.threshold import STORM, Calibration
 from aca_engine.streaming.views import VIEWS
 from aca_engine.streaming.views.shift import Shift, running_medians
 from aca_engine.streaming.views.view import Rows
@@ -24,7 +24,6 @@ from aca_engine.streaming.views.view import Rows
 _BAND, _OUTSIDE = 3.3, 0.001
 _FAR_OUTSIDE = 4.0  # Half bands. A variable that stays so far out always alerts.
 _LASTING_A_WEEK, _BRIEF_A_WEEK = 3, 1  # How many incidents a history may hold, in budgets.
-_STORM = 5  # After so many incidents in a week, they are how things are, and count as peaks.
 # Blame is measured in the departures' deviation, plus shares of the variable's own and its range.
 _OF_DEVIATION, _OF_RANGE = 0.1, 0.03
 _REFERENCE_ROWS = 128
@@ -77,7 +76,7 @@ def learn(
     medians, _ = rows.medians = running_medians(rows)
     budget = settings.false_alerts_per_week
     calibration = Calibration.of(times, budget)
-    if record.count_surprises(now - WEEK, MILD, clock) < _STORM * max(budget, 1):
+    if record.count_surprises(now - WEEK, MILD, clock) < STORM * max(budget, 1):
         weeks = max(budget, 1) * covered(times).sum() / WEEK
         clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
         brief = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, pace.step)]

@@ -11,6 +11,9 @@ from aca_engine.streaming.clock import HOUR, WEEK, covered
 from aca_engine.streaming.kernels.history import extremes
 from aca_engine.streaming.statistics import quantile, sample
 
+STORM = 5
+"""So many peaks in a week, for each alert that is allowed, are how things now are."""
+
 _STRETCH = 2 * HOUR  # Peaks closer than this would be one alert.
 _LEAST_STRETCHES = 100
 _RAREST_ROWS = 50  # The budget is at most one alert in this many rows.
@@ -69,9 +72,10 @@ class Calibration:
         rest = self._without(np.logical_or.reduceat(paged, self.starts), self.alerts)
         return self if not paged.any() or rest._wild(departures).any() else rest
 
-    def rank(self, budgets: float, least: float) -> float:
-        """How many peaks `budgets` times the budget allows, within what the history can show."""
-        return min(max(budgets * self.alerts, least), np.count_nonzero(self.counted) / 12)
+    @property
+    def daily(self) -> float:
+        """The rank of a peak that comes once a day, or as often as that in a short history."""
+        return np.count_nonzero(self.counted) / 12
 
     def peak(self, signals: Floats, rank: float | None = None) -> Floats:
         """(k,) The size that `rank` peaks of (n, k) signals reach. By default, a common peak."""
@@ -119,7 +123,7 @@ class Calibration:
     @property
     def _routine(self) -> float:
         """What has happened this often is routine: twice, or at half the budget's rate."""
-        return self.rank(0.5, 2)
+        return min(max(self.alerts / 2, 2), self.daily)
 
     def _wild(self, departures: Floats) -> Flags:
         return self.peak(np.abs(departures), self._routine) > _WILD * self._normal_peak(1.0)

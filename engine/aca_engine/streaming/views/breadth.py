@@ -15,7 +15,7 @@ from aca_engine.streaming.clock import MINUTE
 from aca_engine.streaming.kernels.rows import less_recent_mean, mean_log
 from aca_engine.streaming.spread import deviation_of
 from aca_engine.streaming.statistics import quantile, sample
-from aca_engine.streaming.threshold import Calibration
+from aca_engine.streaming.threshold import STORM, Calibration
 from aca_engine.streaming.views.view import Rows, View, shared_out
 
 _RECENT, _UNREST = 15 * MINUTE, 30 * MINUTE  # Half-lives.
@@ -23,11 +23,11 @@ _RECENT, _UNREST = 15 * MINUTE, 30 * MINUTE  # Half-lives.
 _TAIL, _OF_DEVIATION, _CHANGE_OF_DEVIATION = 0.99, 0.3, 0.1
 _LARGEST = 15.0  # Scales, so that a glitch soon leaves the averages.
 _SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
-# The threshold starts from a daily peak, or this many times the 95th percentile: rarer peaks are
-# often incidents. It rises by a share for each factor of e by which alerts must be rarer, and by
-# more for few variables, whose mean has a longer tail.
-_OF_BULK, _RISE, _RISE_ALONE = 2.35, 0.11, 1.3
-_STORM = 5.0  # Nor is it under what last week reached so many times, for each alert allowed.
+# The threshold starts from a daily peak, since rarer ones are often incidents. It rises by a share
+# for each factor of e by which alerts must be rarer, and by more for few variables, whose mean has
+# a longer tail.
+_RISE, _RISE_ALONE = 0.11, 1.3
+_OF_BULK = 2.35  # At one alert a week, it starts from at least this many times the 95th percentile.
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,14 @@ class Breadth(View):
         of_changes = 2 * (np.fmax(tail, noise / scale) + _CHANGE_OF_DEVIATION * deviation / scale)
         breadth = _breadth(rows, sizes, changes, of_changes, memory)
         middle, bulk = np.quantile(breadth[calibration.counted_rows()], [0.5, 0.95])
-        excess, rank = breadth[:, None] - middle, calibration.rank(np.inf, 0)
-        bar = max(calibration.peak(excess, rank).item(), _OF_BULK * (bulk - middle))
+        excess, week = breadth[:, None] - middle, calibration.of_last_week()
+        budget, rank = max(week.alerts, 1), calibration.daily
+        bar = max(
+            calibration.peak(excess, rank).item(),
+            week.peak(excess, STORM * budget).item(),
+            _OF_BULK * (bulk - middle) / budget**0.5,
+        )
         bar *= 1 + (_RISE + _RISE_ALONE / width) * max(np.log(rank / calibration.alerts), 0.0)
-        week = calibration.of_last_week()
-        bar = max(bar, week.peak(excess, _STORM * max(week.alerts, 1)).item())
         return cls(
             np.array([scale, of_changes]), np.array([middle, max(bar, 0.1 / width**0.5)]), memory
         )
