@@ -14,6 +14,13 @@ from aca_client.errors import (
     UnreachableError,
     WaitTimeoutError,
 )
+from aca_client.investigations import (
+    Annotation,
+    Finding,
+    Investigation,
+    InvestigationDetail,
+    Origin,
+)
 from aca_client.records import (
     Component,
     Dataset,
@@ -47,6 +54,7 @@ from aca_client.watching import (
 
 __all__ = [
     "AccessError",
+    "Annotation",
     "ApiError",
     "Backtest",
     "BacktestEntity",
@@ -59,11 +67,14 @@ __all__ = [
     "Dataset",
     "Entity",
     "Filled",
+    "Finding",
     "Group",
     "Incident",
     "IncidentDetail",
     "IncidentVariable",
     "InvalidRequestError",
+    "Investigation",
+    "InvestigationDetail",
     "Job",
     "JobError",
     "LookBack",
@@ -73,6 +84,7 @@ __all__ = [
     "Monitor",
     "NotFoundError",
     "Notice",
+    "Origin",
     "Point",
     "PointVariable",
     "Pushed",

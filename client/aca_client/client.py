@@ -11,6 +11,7 @@ from aca_client.encoding import Data, is_pandas, table_body
 from aca_client.errors import JobError
 from aca_client.files import FilePath
 from aca_client.incidents import Incidents
+from aca_client.investigations import Annotations, Finding, InvestigationOptions, Investigations
 from aca_client.jobs import Jobs, Progress
 from aca_client.models import Models
 from aca_client.monitors import Monitors
@@ -49,6 +50,8 @@ class Client:
         self.monitors = Monitors(self._connection)
         self.incidents = Incidents(self._connection)
         self.backtests = Backtests(self._connection)
+        self.investigations = Investigations(self._connection)
+        self.annotations = Annotations(self._connection)
 
     @property
     def url(self) -> str:
@@ -148,6 +151,15 @@ class Client:
             job = self._finish(job, progress)
             self.jobs.save_results(job, path, anomalies_only=anomalies_only)
         return dataset.warnings + job.warnings
+
+    def investigate(
+        self, *, progress: Progress | None = None, **options: Unpack[InvestigationOptions]
+    ) -> Finding:
+        """Rank the likely origins of a change, and wait for that. An interrupt cancels the job."""
+        job = self._finish(self.investigations.start(**options), progress)
+        finding = self.investigations.get(job).finding
+        assert finding is not None
+        return finding
 
     def close(self) -> None:
         self._connection.close()

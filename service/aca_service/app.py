@@ -10,10 +10,13 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from aca_service.access.guard import KeyGuard
+from aca_service.annotations.endpoints import router as annotations
 from aca_service.backend import Backend
 from aca_service.backtests.endpoints import router as backtests
 from aca_service.datasets.endpoints import router as datasets
 from aca_service.examples.endpoints import router as examples
+from aca_service.investigations.alerts import alert_scope
+from aca_service.investigations.endpoints import router as investigations
 from aca_service.jobs.embedded import EmbeddedQueue
 from aca_service.jobs.endpoints import router as jobs
 from aca_service.models.cache import model_cache
@@ -48,15 +51,28 @@ _ROUTERS = (
     entities,
     incidents,
     backtests,
+    investigations,
+    annotations,
     examples,
     ui,
 )
-_READING_ORDER = ("datasets", "models", "jobs", "scoring", "monitors", "incidents", "backtests")
+_READING_ORDER = (
+    "datasets",
+    "models",
+    "jobs",
+    "scoring",
+    "monitors",
+    "incidents",
+    "backtests",
+    "investigations",
+    "annotations",
+)
 
 
 def create_app(backend: Backend) -> FastAPI:
     """The database must have been migrated."""
     settings = backend.settings
+    alert_scope(settings)  # A mistake in it must show now, and not with the first alert.
     streams = StreamCache(settings.stream_cache_bytes)
 
     @asynccontextmanager

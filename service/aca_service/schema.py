@@ -1,10 +1,12 @@
 """All tables in one place, for comparing with the migrations."""
 
 from aca_service.access.records import Key
+from aca_service.annotations.records import Annotation
 from aca_service.backtests.records import Backtest, BacktestSeries
 from aca_service.datasets.records import Dataset, DatasetChunk
 from aca_service.db.base import Base
 from aca_service.incidents.records import Incident
+from aca_service.investigations.records import Alert, Investigation
 from aca_service.jobs.records import Job, JobOutcome
 from aca_service.models.records import Model, ModelName, ObservationChunk
 from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk, Poller, Snapshot
@@ -13,6 +15,8 @@ from aca_service.scoring.records import ResultChunk
 from aca_service.web.records import Answer
 
 __all__ = [
+    "Alert",
+    "Annotation",
     "Answer",
     "Backtest",
     "BacktestSeries",
@@ -21,6 +25,7 @@ __all__ = [
     "DatasetChunk",
     "Entity",
     "Incident",
+    "Investigation",
     "Job",
     "JobOutcome",
     "Key",

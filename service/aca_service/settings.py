@@ -40,6 +40,11 @@ class Settings(BaseSettings):
     keep_points_days: float = Field(default=7, gt=0, le=36_500)
     keep_incidents_days: float = Field(default=400, gt=0, le=36_500)
 
+    alert_scope: str | None = None
+    alert_wait_seconds: float = Field(default=30, ge=0, le=300)
+    max_investigated_series: PositiveInt = 10_000
+    keep_investigations_days: float = Field(default=90, gt=0, le=36_500)
+
     job_stall_seconds: float = Field(default=15, ge=3)
     job_timeout_seconds: PositiveFloat = 3600
     job_max_attempts: PositiveInt = 3

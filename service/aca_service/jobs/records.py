@@ -27,6 +27,7 @@ class Kind(StrEnum):
     SCORE = "score"
     BACKTEST = "backtest"
     STREAM_REFIT = "stream_refit"
+    INVESTIGATION = "investigation"
 
 
 class Job(WithNotices, Base):
@@ -57,6 +58,8 @@ class Job(WithNotices, Base):
     )
     n_parts: Mapped[int] = mapped_column(default=0)
 
+    not_before: Mapped[datetime | None]
+    """No worker is told of it while this is set. The sweep clears it when the time comes."""
     claim: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
     published_at: Mapped[datetime | None]

@@ -1,9 +1,9 @@
-"""Finding jobs whose worker or whose message is gone."""
+"""Finding jobs whose worker or whose message is gone, or whose time has come."""
 
 import logging
 from datetime import timedelta
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, update
 
 from aca_service.backend import Backend
 from aca_service.db.connection import database_now
@@ -43,6 +43,16 @@ def recover_stalled(backend: Backend) -> None:
                 )
                 transitions.end(session, job, Status.FAILED, reason)
         log("job stalled", level=logging.WARNING, job_id=job.id, status=job.status)
+
+
+def release_due(backend: Backend) -> None:
+    with backend.db.read() as session:
+        is_due = (Job.status == Status.QUEUED) & (Job.not_before <= database_now(session))
+        if session.scalar(select(Job.id).where(is_due).limit(1)) is None:
+            return
+    with backend.db.write() as session:
+        free = select(Job.id).where(is_due).with_for_update(skip_locked=True)
+        session.execute(update(Job).where(Job.id.in_(free)).values(not_before=None))
 
 
 def republish_lost(backend: Backend) -> None:

@@ -16,7 +16,7 @@ from aca_service.jobs.records import ACTIVE, Job, Kind, Status
 from aca_service.jobs.transitions import end
 from aca_service.settings import Settings
 
-CLAIMABLE = and_(Job.status == Status.QUEUED, Job.n_parts == 0)
+CLAIMABLE = and_(Job.status == Status.QUEUED, Job.n_parts == 0, Job.not_before.is_(None))
 
 _SUBMISSION_LOCK = 0xACB
 # Not the parts of a job, nor the refits of streams, which come and go by themselves.

@@ -1,1 +1,1 @@
-"""Telling Alertmanager and a webhook that incidents open, page again and close."""
+"""Telling Alertmanager and a webhook of incidents, and the webhook of findings."""

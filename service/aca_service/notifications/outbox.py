@@ -13,7 +13,7 @@ from aca_service.backend import Backend
 from aca_service.db.base import UtcDateTime, new_id
 from aca_service.db.connection import Database, database_now, upsert
 from aca_service.logs import log
-from aca_service.notifications.receivers import Event, Receiver, page_times, receivers_of
+from aca_service.notifications.receivers import Event, Receiver, Webhook, page_times, receivers_of
 from aca_service.notifications.records import CLOSED, OPENED, PAGED, Notification
 from aca_service.settings import Settings
 
@@ -59,6 +59,28 @@ def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) 
                 where=Notification.closed_at.is_(None),
             )
         )
+
+
+def announce_once(
+    session: Session, settings: Settings, subject_id: str, body: Mapping[str, Any]
+) -> None:
+    """Queue a finished body, with its `type` and `timestamp`, for the webhook alone."""
+    now = database_now(session)
+    document = {"id": subject_id, "start": body["timestamp"], "body": dict(body)}
+    # As an incident of which only the closing is owed, it is retried and given up in the same way.
+    session.add_all(
+        Notification(
+            incident_id=subject_id,
+            receiver=receiver.name,
+            first={},
+            latest=document,
+            delivered=OPENED,
+            closed_at=now,
+            due_at=now,
+        )
+        for receiver in receivers_of(settings)
+        if isinstance(receiver, Webhook)
+    )
 
 
 def claim_due(db: Database, receiver: Receiver) -> Claim | None:

@@ -117,7 +117,8 @@ class Webhook:
         (event,) = events
         incident, is_closing = event.incident, event.kind == CLOSED
         body = orjson.dumps(
-            {
+            incident.get("body")
+            or {
                 "type": f"incident.{event.kind}",
                 "timestamp": incident["end"]
                 if is_closing

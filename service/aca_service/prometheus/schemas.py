@@ -1,11 +1,12 @@
 import re
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from aca_service.db.base import utc_now
 from aca_service.documents import Command, or_else
+from aca_service.prometheus.selectors import SELECTOR
 
 _DAY = 86_400
 _UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": _DAY, "w": 7 * _DAY, "y": 365 * _DAY}
@@ -40,6 +41,22 @@ _AnyDuration = Annotated[
 Duration = Annotated[_AnyDuration, AfterValidator(_in_range)]
 Offset = Annotated[_AnyDuration, AfterValidator(_within_a_week)]
 Time = Annotated[AwareDatetime, Field(strict=False)]
+
+
+def _is_plausible(time: datetime) -> datetime:
+    if not 1980 < time.year < 2200:
+        raise ValueError("it must lie between the years 1980 and 2200")
+    return time.astimezone(UTC)
+
+
+def _is_a_selector(text: str) -> str:
+    if not text.strip() or not SELECTOR.fullmatch(text.strip()):
+        raise ValueError('use a plain selector, such as {job="shop"}. Other PromQL goes in queries')
+    return text.strip()
+
+
+Moment = Annotated[Time, AfterValidator(_is_plausible)]
+Selector = Annotated[str, Field(max_length=2000), AfterValidator(_is_a_selector)]
 
 
 def _distinct(queries: dict[str, str]) -> dict[str, str]:

@@ -9,7 +9,7 @@ from fastapi.routing import APIRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from aca_service.errors import InvalidRequestError, TooLargeError
-from aca_service.roles import roles_of
+from aca_service.roles import Endpoint, roles_of
 from aca_service.web.bodies import LimitedBody
 from aca_service.web.state import state_of
 
@@ -30,6 +30,16 @@ def json_response(document: Any) -> Response:
     return Response(orjson.dumps(document), media_type="application/json")
 
 
+def takes_up_to(n_bytes: int) -> Callable[[Endpoint], Endpoint]:
+    """For an endpoint whose JSON body may be larger than a command is."""
+
+    def declare(endpoint: Endpoint) -> Endpoint:
+        vars(endpoint)["max_bytes"] = n_bytes
+        return endpoint
+
+    return declare
+
+
 class GuardedRoute(APIRoute):
     """Can't be made for an endpoint that doesn't say who may call it; see `roles.py`."""
 
@@ -42,7 +52,8 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Handler:
         handle = super().get_route_handler()
         if self.body_field is not None:
-            handle = _with_json_body(handle)
+            max_bytes = vars(self.endpoint).get("max_bytes", _MAX_COMMAND_BYTES)
+            handle = _with_json_body(handle, max_bytes)
         return self.guarded(handle)
 
     def guarded(self, handle: Handler) -> Handler:
@@ -79,11 +90,11 @@ class Shortcut:
             await self._app(scope, receive, send)
 
 
-def _with_json_body(handle: Handler) -> Handler:
+def _with_json_body(handle: Handler, max_bytes: int) -> Handler:
     """Reads a declared body as JSON, whatever content type came with it: curl's default is not."""
 
     async def check_and_handle(request: Request) -> Response:
-        pieces, body = LimitedBody(request, _MAX_COMMAND_BYTES), b""
+        pieces, body = LimitedBody(request, max_bytes), b""
         while pieces.has_more:
             body += await pieces.read()
         if body:

@@ -1,6 +1,7 @@
 """Which function does each kind of job."""
 
 from aca_service.backtests.service import run_backtest
+from aca_service.investigations.service import run_investigation
 from aca_service.jobs.attempt import Handler
 from aca_service.jobs.records import Kind
 from aca_service.models.fitting import run_fit, run_refit
@@ -14,5 +15,6 @@ HANDLERS: dict[str, Handler] = {
     Kind.MONITOR_FIT: run_monitor_fit,
     Kind.STREAM_REFIT: run_stream_refits,
     Kind.BACKTEST: run_backtest,
+    Kind.INVESTIGATION: run_investigation,
     Kind.SCORE: run_score_part,
 }

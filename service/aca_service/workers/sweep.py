@@ -5,11 +5,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from aca_service.annotations.service import forget_old_annotations
 from aca_service.backend import Backend
 from aca_service.db.connection import DATABASE_DOWN
 from aca_service.db.space import shrink
 from aca_service.incidents.service import forget_old_incidents
-from aca_service.jobs.recovery import recover_stalled, republish_lost
+from aca_service.investigations.service import announce_ended, forget_old_investigations
+from aca_service.jobs.recovery import recover_stalled, release_due, republish_lost
 from aca_service.logs import log
 from aca_service.monitors.entities import forget_gone_entities
 from aca_service.monitors.refits import schedule_stream_refits
@@ -25,10 +27,14 @@ def sweep(backend: Backend) -> None:
         recover_stalled,
         schedule_due_refits,
         schedule_stream_refits,
+        release_due,
         republish_lost,
+        announce_ended,
         forget_old_keys,
         forget_gone_entities,
         forget_old_incidents,
+        forget_old_investigations,
+        forget_old_annotations,
         _free_space,
         forget_closed,
     ):

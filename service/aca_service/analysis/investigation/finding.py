@@ -16,14 +16,19 @@ from aca_service.analysis.investigation.schemas import (
     RankedOrigin,
     ShownAnnotation,
 )
-from aca_service.analysis.investigation.spans import ABNORMAL, MINUTE, Inquiry, Span
+from aca_service.analysis.investigation.spans import (
+    ABNORMAL,
+    AFTER_ALERT,
+    MINUTE,
+    Inquiry,
+    Span,
+    milliseconds,
+)
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
 from aca_service.words import counted, iso_time, span_text
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_AFTER_ALERT = 5 * MINUTE
 _JUST_BEFORE = 30 * MINUTE
 _MOST_ORIGINS, _MOST_CLOSEST, _MOST_MEMBERS, _MOST_ANNOTATIONS = 5, 3, 4, 20
 _LEAST_SCORE = 0.1
@@ -34,7 +39,10 @@ _POINTS = 240
 
 def find_origins(table: Table, question: Question) -> Finding:
     """Raises `ServiceError` or `ACAError` if the table can't answer the question."""
-    metrics = metrics_of(table, question.by)
+    return origins_in(metrics_of(table, question.by), question)
+
+
+def origins_in(metrics: Metrics, question: Question) -> Finding:
     symptom = None if question.symptom is None else metrics.column(question.symptom)
     inquiry = Inquiry(metrics, symptom, question.calls)
     span, is_routine = _span(inquiry, question), False
@@ -58,7 +66,7 @@ def find_origins(table: Table, question: Question) -> Finding:
     ]
     drawn = [j for each in (*(origin.columns for origin in listed), *leading) for j in each]
     times, curves = _curves(metrics, span, drawn if symptom is None else [symptom, *drawn])
-    start, end = (_moment(metrics.times[row]) for row in (span.start, span.end - 1))
+    start, end = (metrics.moment(row) for row in (span.start, span.end - 1))
     suspect = _suspect(question.annotations, origins, metrics, start)
     shown = [each for each in question.annotations if times[0] <= each.time <= end]
     shown = sorted(shown, key=lambda each: (each is not suspect, abs(each.time - start)))
@@ -105,14 +113,6 @@ def find_origins(table: Table, question: Question) -> Finding:
     )
 
 
-def _moment(time: int) -> datetime:
-    return _EPOCH + timedelta(milliseconds=int(time))
-
-
-def _milliseconds(time: datetime) -> int:
-    return (time - _EPOCH) // timedelta(milliseconds=1)
-
-
 def _when(*times: int) -> str:
     return span_text(*(iso_time(np.datetime64(int(time), "ms")) for time in times))
 
@@ -120,14 +120,14 @@ def _when(*times: int) -> str:
 def _span(inquiry: Inquiry, question: Question) -> Span:
     metrics = inquiry.metrics
     given = question.at or question.end
-    at = _milliseconds(given) if given else int(metrics.times[-1])
-    until = _milliseconds(question.end) if question.end else at + max(_AFTER_ALERT, metrics.step)
+    at = milliseconds(given) if given else int(metrics.times[-1])
+    until = milliseconds(question.end) if question.end else at + max(AFTER_ALERT, metrics.step)
     alert, end = (metrics.row_at(time + metrics.step / 2) for time in (at, until))
-    first = metrics.row_at(_milliseconds(question.start)) if question.start else alert - 1
+    first = metrics.row_at(milliseconds(question.start)) if question.start else alert - 1
     stale = max(_JUST_BEFORE, 3 * metrics.step)
     covered = f"The table runs from {_when(metrics.times[0], metrics.times[-1])}."
     if first >= end or alert == 0 or (not question.start and at - metrics.times[end - 1] > stale):
-        asked = _when(*([_milliseconds(question.start)] if question.start else [at]))
+        asked = _when(*([milliseconds(question.start)] if question.start else [at]))
         raise InvalidRequestError(
             f"There are no rows at {asked}. {covered} Check the time and its zone.",
             code="no_rows",
@@ -144,7 +144,7 @@ def _span(inquiry: Inquiry, question: Question) -> Span:
 
 
 def _ranked(origin: Origin, metrics: Metrics, span: Span) -> RankedOrigin:
-    began = None if origin.onset is None else _moment(metrics.times[span.start + origin.onset])
+    began = None if origin.onset is None else metrics.moment(span.start + origin.onset)
     return RankedOrigin.model_validate(
         {
             "group": origin.group,
@@ -176,17 +176,17 @@ def _explanation(origins: list[RankedOrigin], start: datetime, at: datetime | No
     lead = f", {_duration(at - began)} before the alert" if at and at > began else ""
     # An origin that hardly changed is there for the last of its reasons.
     reason = origins[0].reasons[0 if origins[0].began else -1]
-    text = f"{reason.text} It began at {_when(_milliseconds(began))}{lead}."
+    text = f"{reason.text} It began at {_when(milliseconds(began))}{lead}."
     if origins[1:] and origins[1].score >= _CLOSE_CALL:
         text += f" {origins[1].group} is nearly as likely."
     return text
 
 
 def _basis(metrics: Metrics, span: Span) -> str:
-    during, normal = metrics.times[span.start : span.end], metrics.times[span.normal : span.start]
+    during = metrics.times[span.start : span.end]
     text = (
         f"Compared {counted(len(metrics.names), 'metric')} from {_when(during[0], during[-1])} "
-        f"with the {_duration(_moment(during[0]) - _moment(normal[0]))} before."
+        f"with the {_duration(metrics.moment(span.start) - metrics.moment(span.normal))} before."
     )
     if span.has_yesterday:
         text += " What also happened at this time yesterday counts for less."
@@ -197,7 +197,7 @@ def _doubts(metrics: Metrics, span: Span, symptom: int | None, question: Questio
     """What could make the finding mislead."""
     notices = []
     last = int(metrics.times[span.end - 1])
-    if question.at and _milliseconds(question.at) - last > 3 * metrics.step:
+    if question.at and milliseconds(question.at) - last > 3 * metrics.step:
         message = f"Every series stops at {_when(last)}, before the alert. That may be the fault."
         notices.append(notice("data_stops", message))
     if symptom is not None and span.found.stands_out:
@@ -254,7 +254,7 @@ def _curves(metrics: Metrics, span: Span, columns: list[int]) -> tuple[list[date
                 high=_number(center + band),
             )
         )
-    return list(map(_moment, metrics.times[starts].tolist())), curves
+    return list(map(metrics.moment, starts.tolist())), curves
 
 
 def _number(value: float) -> float | None:

@@ -1,8 +1,9 @@
 """A table's series side by side on one clock, each with its group and kind."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -19,12 +20,26 @@ from aca_service.words import quote, quote_some
 Floats = NDArray[np.float64]
 Times = NDArray[np.int64]
 """Milliseconds since 1970."""
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _GROUP_LABELS = (
     *("service", "service_name", "app", "application", "deployment", "container", "job"),
     *("host", "hostname", "node", "instance", "pod"),
 )
+_TARGET_LABELS = (*_GROUP_LABELS, "namespace", "cluster", "endpoint", "env", "monitor")
 _COUNTER_ENDINGS = ("_total", "_count", "_sum", "_bucket")
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """One series on its own clock, with NaN for a gap."""
+
+    name: str
+    times: Times
+    values: Floats
+    unit: str = ""
+    may_count: bool = False
+    """Whether it may be a counter whatever its name, since no reader has looked."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +58,34 @@ class Metrics:
     notices: list[Notice]
 
     @cached_property
+    def labels(self) -> list[dict[str, str]]:
+        return [split_selector(name)[1] for name in self.names]
+
+    @cached_property
+    def label_values(self) -> dict[str, set[str]]:
+        return _values_by_label(self.labels)
+
+    @cached_property
     def spoken(self) -> list[str]:
         """The names for sentences, such as "latency on db"."""
         spoken = []
-        for name, group, kind in zip(self.names, self.groups, self.kinds, strict=True):
-            labels = {k: v for k, v in split_selector(name)[1].items() if k != self.label}
+        # What a target's series all have, such as its instance, tells none of them apart.
+        shared: dict[str, set[tuple[str, str]]] = {}
+        for group, own in zip(self.groups, self.labels, strict=True):
+            shared.setdefault(group, {p for p in own.items() if p[0] in _TARGET_LABELS})
+            shared[group] &= own.items()
+        for name, group, kind, own in zip(
+            self.names, self.groups, self.kinds, self.labels, strict=True
+        ):
+            labels = {
+                k: v for k, v in own.items() if k != self.label and (k, v) not in shared[group]
+            }
             kind = rate_name(kind) if "|" in name and counter_behind(name) else kind
             spoken.append(name if name == group else f"{selector(kind, labels)} on {group}")
         return spoken if len(set(spoken)) == len(spoken) else self.names
+
+    def moment(self, row: int) -> datetime:
+        return EPOCH + timedelta(milliseconds=int(self.times[row]))
 
     def row_at(self, time: float) -> int:
         """The first row that is not before `time`."""
@@ -67,7 +102,8 @@ class Metrics:
         fitting = [
             j
             for j, (own_metric, own) in enumerate(map(_parts, map(fold, self.names)))
-            if metric in (own_metric, counter_behind(own_metric)) and labels.items() <= own.items()
+            if own_metric in (metric, f"rate({metric})", f"mean({metric})")
+            and labels.items() <= own.items()
         ]
         if len(fitting) == 1:
             return fitting[0]
@@ -99,21 +135,30 @@ def metrics_of(table: Table, by: Sequence[str]) -> Metrics:
             code="no_times",
         )
     table = for_watching(table)
-    entities = split_entities(table, _parting_columns(table, by))
-    names, units, series = [], [], []
-    for labels, rows in entities:
+    return metrics_from(_series_of(table, by), by)
+
+
+def _series_of(table: Table, by: Sequence[str]) -> Iterator[Recorded]:
+    for labels, rows in split_entities(table, _parting_columns(table, by)):
         assert rows.times is not None
+        times = rows.times.astype("M8[ms]").astype(np.int64)
         for name, values in zip(rows.variables, rows.values.T, strict=True):
-            if (is_known := np.isfinite(values)).any():
-                metric, own = split_selector(name)
-                units.append(rows.units.get(name, ""))
-                times, known = rows.times[is_known], values[is_known]
-                if (rate := _rate_if_counter(metric, times, known)) is not None:
-                    metric, times, known = rate_name(metric), times[1:], rate[1:]
-                names.append(selector(metric, labels | own))
-                series.append((times.astype("M8[ms]").astype(np.int64), known))
+            metric, own = split_selector(name)
+            yield Recorded(selector(metric, labels | own), times, values, rows.units.get(name, ""))
+
+
+def metrics_from(recorded: Iterable[Recorded], by: Sequence[str]) -> Metrics:
+    names, units, series = [], [], []
+    for each in recorded:
+        if (is_known := np.isfinite(each.values)).any():
+            name, times, known = each.name, each.times[is_known], each.values[is_known]
+            if (rate := _rate_if_counter(each, times, known)) is not None:
+                name, times, known = rate_name(name), times[1:], rate[1:]
+            names.append(name)
+            units.append(each.unit)
+            series.append((times, known))
     if not series:
-        raise InvalidRequestError("The table has no values with times.", code="no_rows")
+        raise InvalidRequestError("There are no values at or before that time.", code="no_rows")
     parts = list(map(split_selector, names))
     label = _group_label(by, [labels for _, labels in parts])
     groups, kinds = zip(*(_group_and_kind(*each, label) for each in parts), strict=True)
@@ -148,21 +193,34 @@ def _preference(label: str) -> int:
     return (*_GROUP_LABELS, fold(label)).index(fold(label))
 
 
-def _rate_if_counter(metric: str, times: NDArray[np.datetime64], values: Floats) -> Floats | None:
+def _rate_if_counter(series: Recorded, times: Times, values: Floats) -> Floats | None:
     """The reader leaves a counter as it is if it seldom rises, as one of errors does."""
-    if len(values) < 2 or not metric.endswith(_COUNTER_ENDINGS):
+    metric = split_selector(series.name)[0]
+    is_named = metric.endswith(_COUNTER_ENDINGS)
+    # A gauge that steps up once, or leaks at the end, never falls either.
+    if len(values) < 2 or not (is_named or (series.may_count and _mostly_rises(values))):
         return None
-    succession = Succession.of(len(values), times, [])
+    succession = Succession.of(len(values), times.astype("M8[ms]"), [])
     rises = succession.rises(values)
-    is_counter = rises is not None and (metric.endswith("_total") or not rises[1])
+    is_counter = rises is not None and (metric.endswith("_total") or not rises[1] or not is_named)
     return succession.rate(values) if is_counter else None
 
 
-def _group_label(by: Sequence[str], labels: list[dict[str, str]]) -> str | None:
+def _mostly_rises(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).mean() > 0.6 and (steps < 0).mean() < 0.02)
+
+
+def _values_by_label(labels: list[dict[str, str]]) -> dict[str, set[str]]:
     values: dict[str, set[str]] = {}
     for each in labels:
         for key, value in each.items():
             values.setdefault(key, set()).add(value)
+    return values
+
+
+def _group_label(by: Sequence[str], labels: list[dict[str, str]]) -> str | None:
+    values = _values_by_label(labels)
     if not by:
         varying = [key for key in values if len(values[key]) > 1 and key not in ("le", "quantile")]
         return min(varying, key=_preference, default=None)

@@ -1,11 +1,13 @@
 """Which rows to investigate. Alerts fire late, so the change is followed back to where it began."""
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Self
 
 import numpy as np
 
 from aca_engine import MIN_NORMAL_ROWS, Investigation, investigate
-from aca_service.analysis.investigation.metrics import Metrics
+from aca_service.analysis.investigation.metrics import EPOCH, Metrics
 
 MINUTE = 60_000
 _HOUR, _DAY = 60 * MINUTE, 1440 * MINUTE
@@ -19,6 +21,48 @@ _CLEARLY = 1.5  # A strength. Looking further back gives chance another try, so 
 _RIVALS, _RIVAL_SCORE = 3, 0.5
 ABNORMAL = 3.0
 """In spreads."""
+AFTER_ALERT = 5 * MINUTE
+
+
+def milliseconds(time: datetime) -> int:
+    return (time - EPOCH) // timedelta(milliseconds=1)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The times whose rows are worth reading for a question, in milliseconds."""
+
+    start: int | None
+    at: int
+    end: int
+
+    @classmethod
+    def of(
+        cls, start: datetime | None, at: datetime | None, end: datetime | None, latest: int
+    ) -> Self:
+        """`latest` is the time of the newest row that there can be."""
+        given = at or end
+        alert = min(milliseconds(given), latest) if given else latest
+        last = min(milliseconds(end) if end else alert + AFTER_ALERT, latest)
+        return cls(min(milliseconds(start), alert) if start else None, alert, last)
+
+    def history_from(self, step: int) -> int:
+        look_back, normal = (max(time, rows * step) for time, rows in (_LOOKS_BACK[-1], _NORMAL))
+        return (self.at - look_back if self.start is None else self.start) - normal
+
+    def stretches(self, step: int, most_rows: int) -> list[tuple[int, int]]:
+        """The first and last time of each, oldest first: yesterday's, if it is apart, and today's.
+
+        A history that is cut short goes without yesterday, whose rows would pass for its own.
+        """
+        first = self.history_from(step)
+        if first < (earliest := self.end - most_rows * step):
+            return [(earliest, self.end)]
+        began = self.at - _LOOKS_BACK[0][0] if self.start is None else self.start
+        before, after = began - _DAY - _JITTER, self.end - _DAY + _JITTER
+        if after + 2 * step >= first:
+            return [(min(before, first), self.end)]
+        return [(before, after), (first, self.end)]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 // Shows the view that the address names.
 
+import { showInvestigate } from "./investigate.js";
+import { showAlert, showInvestigation, showInvestigations } from "./investigations.js";
 import { showJob } from "./job.js";
 import { connectForgetButton } from "./key.js";
 import { link, nameTab } from "./layout.js";
@@ -21,6 +23,10 @@ const ROUTES = [
   ["", showOverview, ""],
   ["incidents", showIncidents, "incidents"],
   ["incidents/*", showIncident, "incidents"],
+  ["investigations", showInvestigations, "investigations"],
+  ["investigations/*", showInvestigation, "investigations"],
+  ["investigate", showInvestigate, "investigations"],
+  ["alert", showAlert, "investigations"],
   ["monitors", showMonitors, "monitors"],
   ["monitors/*", showMonitor, "monitors"],
   ["monitors/*/edit", showEditor, "monitors"],

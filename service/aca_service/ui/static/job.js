@@ -13,6 +13,7 @@ export const KIND_NAMES = {
   monitor_fit: "Monitor’s fit",
   score: "Scoring",
   backtest: "Backtest",
+  investigation: "Investigation",
 };
 
 export const isActive = (job) => job.status === "queued" || job.status === "running";
@@ -74,6 +75,7 @@ export async function showJob(root, { id, query }) {
 
 function addressOfOutcome({ id, kind, model_id: model, monitor }, query) {
   if (kind === "backtest") return `#/backtests/${id}`;
+  if (kind === "investigation") return `#/investigations/${id}`;
   if (kind !== "score" && model)
     return `#/models/${model}${query.has("example") ? "?example" : ""}`;
   return monitor && `#/monitors/${monitor}`;

@@ -1,5 +1,6 @@
 // One entity of a monitor: its state in words, its series and its incidents.
 
+import { annotated, annotationsOn } from "../annotations.js";
 import { read } from "../api.js";
 import { address, choices, link, note, titleRow } from "../layout.js";
 import { redraw, redrawCharts } from "../live.js";
@@ -43,6 +44,7 @@ export function entityView({ name, path, chosen, href }) {
         : read(`${path}/entities/${id}/series`, { window: window === "all" ? null : window }),
     ]);
     loaded = { subject, lastTime, series };
+    const annotations = await annotationsOn(series, labels);
 
     const windows = Object.entries(WINDOWS).map(([key, text]) => [
       text,
@@ -60,8 +62,8 @@ export function entityView({ name, path, chosen, href }) {
     const most = Math.max(METRICS_AT_FIRST, charts.querySelectorAll(".metrics > *").length);
     redrawCharts(
       charts,
-      [loaded.subject, lastTime, incidents],
-      () => blamedFirst(series, incidents.items, most),
+      [loaded.subject, lastTime, incidents, annotations],
+      () => annotated(blamedFirst(series, incidents.items, most), series, annotations),
       { keepZoom: isSame },
     );
     redraw(

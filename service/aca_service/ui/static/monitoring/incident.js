@@ -1,10 +1,13 @@
 // An incident's page, which alerts link to, and the list of all incidents.
 
+import { annotated, annotationsOn } from "../annotations.js";
 import { command, download, read } from "../api.js";
 import { confirmed } from "../controls.js";
+import { investigateAddress } from "../investigate.js";
 import {
   actions,
   address,
+  buttonLink,
   choices,
   link,
   nameTab,
@@ -40,7 +43,8 @@ export async function showIncident(root, { id }) {
   const save = () =>
     attempt(status, "Making the page…", () => download(`v1/incidents/${id}/report`, `${id}.html`));
   const ticket = element("button", { class: "small", onclick: save }, "Download for a ticket");
-  const page = widePage(titleRow(trail, ticket), silence, body);
+  const inquiry = element("span");
+  const page = widePage(titleRow(trail, inquiry, ticket), silence, body);
 
   let shown = {};
   const refresh = await keepFresh(root, async () => {
@@ -50,16 +54,25 @@ export async function showIncident(root, { id }) {
     const isLive = incident.state === "open" && !incident.backtest_id;
     const entity =
       isLive && (await read(`v1/monitors/${incident.monitor}/entities/${incident.entity_id}`));
+    const annotations = await annotationsOn(incident.series, incident.labels);
     redraw(trail, trailTo(incident));
+    redraw(
+      inquiry,
+      !incident.backtest_id && buttonLink(investigateAddress(incident), "Find the origin"),
+    );
     redraw(silence, entity && silenceNotice(entity));
     // A zoom may hold back new points, but not an ending or a verdict.
     const keepZoom = incident.state === shown.state && incident.verdict === shown.verdict;
     shown = incident;
     redrawCharts(
       body,
-      [incident, agoText(incident.start)],
+      [incident, agoText(incident.start), annotations],
       () =>
-        incidentView(incident, { link: incidentAddress, actions: [feedback(incident), status] }),
+        annotated(
+          incidentView(incident, { link: incidentAddress, actions: [feedback(incident), status] }),
+          incident.series,
+          annotations,
+        ),
       { keepZoom },
     );
     if (!page.isConnected) fill(root, page);

@@ -1,0 +1,23 @@
+# An example in which every alert is also investigated. The service needs ACA_ALERT_SCOPE.
+route:
+  receiver: on-call
+  group_by: [alertname]
+  routes:
+    - receiver: aca
+      group_wait: 5s
+      group_interval: 30s
+      continue: true
+    # An alert that has matched a route no longer falls to the receiver above, so it is named again.
+    - receiver: on-call
+
+receivers:
+  - name: aca
+    webhook_configs:
+      - url: http://127.0.0.1:8000/v1/investigations/alertmanager
+        # With API keys on, give it a key whose role is push:
+        # http_config: {authorization: {credentials_file: aca.key}}
+  - name: on-call
+    slack_configs:
+      - api_url: http://127.0.0.1:5001/
+        channel: "#on-call"
+        title_link: "{{ with index .Alerts 0 }}http://127.0.0.1:8000/#/alert?fingerprint={{ .Fingerprint }}&started={{ .StartsAt.Unix }}{{ end }}"

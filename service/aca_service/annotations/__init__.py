@@ -1,0 +1,1 @@
+"""Deploys and other changes, which charts mark and investigations may name as suspects."""
