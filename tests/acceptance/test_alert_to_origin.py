@@ -100,7 +100,6 @@ def test_an_alert_on_the_first_service_names_the_last(deploy, tmp_path):
         link = pager.documents()[0]["attachments"][0]["title_link"]
         with chromium() as browser, closing(Visit(browser, link)) as tab:
             expect(tab.page.locator("h1")).to_have_text("Likeliest origin: db")
-            tab.page.screenshot(path="/tmp/inq/chain.png", full_page=True)
             with tab.page.expect_download() as saved:
                 tab.page.get_by_text("Download for a ticket").click()
             assert "Likeliest origin: db" in saved.value.path().read_text()

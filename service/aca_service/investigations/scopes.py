@@ -25,11 +25,12 @@ from aca_service.prometheus.client import ensure_configured
 from aca_service.prometheus.schemas import seconds
 from aca_service.prometheus.service import offset_seconds
 from aca_service.settings import Settings
+from aca_service.tables import for_watching
 from aca_service.tables.vocabulary import selector, split_selector
 
 _CLOCKS_DIFFER_BY = timedelta(minutes=1)
 _MOST_STORED_CELLS = 12_000_000
-_ROUTINE_NOTICES = ("rates_modelled", "long_table", "columns_set_aside", "gaps_filled")
+_ROUTINE_NOTICES = ("rates_modelled", "long_table", "columns_set_aside")
 
 
 def lag(settings: Settings, scope: Scope) -> timedelta:
@@ -67,7 +68,7 @@ def metrics_in(attempt: Attempt, command: InvestigationCommand) -> Metrics:
         with attempt.backend.db.read(repeatable=True) as session:
             if command.monitors:
                 return metrics_from(_stored_series(attempt, session, command), by)
-            table = load_table(session, str(command.dataset_id))
+            table = for_watching(load_table(session, str(command.dataset_id)))
         metrics = metrics_of(table, by)
         fetching.check_count(settings, len(metrics.names), "Upload fewer series")
         notices = [each for each in table.concerns if each.code not in _ROUTINE_NOTICES]

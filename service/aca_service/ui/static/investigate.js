@@ -15,11 +15,24 @@ const LONGEST_SPAN = 30 * 60_000;
 /**
  * The link that investigates a span of a monitor, such as an incident's or a situation's.
  * Its beginning tells most of where a fault began, so a long span is cut short.
- * @param {{monitor: string, start: string, end: string | null}} span @param {string} [symptom]
+ * An incident also gives the symptom.
+ * @param {{monitor: string, start: string, end: string | null, labels?: Entries,
+ *   variables?: {variable: string}[]}} span
  */
-export function investigateAddress({ monitor, start, end }, symptom) {
+export function investigateAddress({ monitor, start, end, labels = {}, variables = [] }) {
+  const symptom = variables[0] && seriesName(variables[0].variable, labels);
   const last = Math.min(end ? instant(end) : Infinity, instant(start) + LONGEST_SPAN);
   return address("investigate", { monitor, at: start, end: new Date(last).toISOString(), symptom });
+}
+
+/** @param {string} variable @param {Entries} labels */
+function seriesName(variable, labels) {
+  const [, metric = variable, own] = variable.match(/^([^{]*)\{(.*")\}$/s) ?? [];
+  const pairs = Object.entries(labels)
+    .filter(([, value]) => value)
+    .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+  const inside = [...pairs, own].filter(Boolean).join(",");
+  return inside ? `${metric}{${inside}}` : metric;
 }
 
 /** @param {HTMLElement} root @param {{query: URLSearchParams}} place */
