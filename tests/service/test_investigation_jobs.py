@@ -13,8 +13,13 @@ import pytest
 
 import aca_client
 from aca_client.investigations import InvestigationOptions
+from aca_service.analysis.investigation.metrics import metrics_of
 from aca_service.analysis.investigation.schemas import Finding, RankedOrigin
+from aca_service.analysis.investigation.symptoms import Alerted, Departures, symptom_of
+from aca_service.analysis.streams.points import JUDGED, unjudged
 from aca_service.investigations.schemas import InvestigationCommand, InvestigationDetail
+from aca_service.investigations.scopes import _levelled
+from aca_service.tables import read_table
 from tests.support.alerting import Stub
 from tests.support.processes import free_port, wait_until
 from tests.support.prometheus import Prometheus
@@ -272,3 +277,32 @@ def test_a_push_key_posts_alerts_and_annotations_and_a_bad_scope_stops_the_start
     api.expect(403, "POST", PATH, json={"monitors": ["a"]})
     refused = deployment.run("serve", "--port", free_port(), alert_scope="sum(up)")
     assert refused.returncode and "ACA_ALERT_SCOPE is no selector" in refused.stderr
+
+
+def test_a_cycle_that_the_monitor_expects_is_no_change_and_hides_none():
+    times = 60_000 * np.arange(300)
+    cycle = 100 + 80 * np.sin(np.arange(300) / 40)[:, None]
+    points = unjudged(times, cycle + 30 * (times >= times[280])[:, None], JUDGED)
+    points["expected"] = cycle
+    levelled = _levelled(points, times[285])[:, 0]
+    assert levelled == pytest.approx(cycle[285, 0] + 30 * (times >= times[280]))
+
+
+@pytest.mark.parametrize(
+    ("labels", "expression", "symptom"),
+    [
+        ({"service": "cart"}, "avg by (service) (cpu) > 90", 'cpu{service="cart"}'),
+        (
+            {},
+            'sum(rate(requests_total{service="db"}[5m])) < 1',
+            'rate(requests_total){service="db"}',
+        ),
+        ({"alertname": "WebIsSlow", "app": "web"}, "slo:burn5m > 14", 'latency{service="web"}'),
+        ({"alertname": "DiskFull", "service": "web"}, "disk_free < 1", None),
+        ({"service": "billing"}, "latency > 1", None),
+        ({}, "avg(latency) > 1", None),
+    ],
+)
+def test_the_symptom_is_told_from_the_alert_or_not_at_all(labels, expression, symptom):
+    departures = Departures(metrics_of(read_table(shop().to_csv().encode()), []), minutes_ago(5))
+    assert symptom_of([Alerted(labels, expression)], departures, [], {}) == symptom

@@ -7,8 +7,15 @@ from datetime import datetime, timedelta
 import numpy as np
 from sqlalchemy.orm import Session
 
-from aca_service.analysis.investigation.metrics import Metrics, Recorded, metrics_from, metrics_of
+from aca_service.analysis.investigation.metrics import (
+    Floats,
+    Metrics,
+    Recorded,
+    metrics_from,
+    metrics_of,
+)
 from aca_service.analysis.investigation.spans import Window, milliseconds
+from aca_service.analysis.streams.points import Points
 from aca_service.backend import Backend
 from aca_service.datasets.records import Dataset
 from aca_service.datasets.service import load_table
@@ -131,7 +138,21 @@ def _stored_series(
         labels = dict(entity.labels)
         if len(command.monitors or ()) > 1:
             labels["monitor"] = entity.monitor
-        for name, values in zip(entity.variables, points["values"].T, strict=True):
+        for name, values in zip(entity.variables, _levelled(points, window.at).T, strict=True):
             metric, own = split_selector(name)
             unit = entity.units.get(name, "")
             yield Recorded(selector(metric, labels | own), points["time"], values, unit)
+
+
+def _levelled(points: Points, at: int) -> Floats:
+    """The values, less the rise and fall that their monitor expected around its level at `at`.
+
+    Against the hours before, a day's cycle would hide a fault that the monitor has seen.
+    """
+    values: Floats = points["values"].copy()
+    times = points["time"]
+    for own, expected in zip(values.T, points["expected"].T, strict=True):
+        if (is_known := np.isfinite(expected)).any():
+            course = times[is_known], expected[is_known]
+            own += np.interp(at, *course) - np.interp(times, *course)
+    return values

@@ -86,6 +86,8 @@ def run_investigation(attempt: Attempt) -> Store:
         annotations=marks,
     )
     finding = origins_in(replace(metrics, notices=metrics.notices + notices), question)
+    if command.monitors:
+        finding.basis += " Any cycle that a monitor has learned is taken out of the values."
     calm = departures.calm_groups() - {each.group for each in finding.origins}
 
     def store(session: Session, job: Job) -> None:
