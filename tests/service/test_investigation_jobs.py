@@ -13,8 +13,9 @@ import pytest
 
 import aca_client
 from aca_client.investigations import InvestigationOptions
+from aca_service.analysis.investigation.finding import find_origins
 from aca_service.analysis.investigation.metrics import metrics_of
-from aca_service.analysis.investigation.schemas import Finding, RankedOrigin
+from aca_service.analysis.investigation.schemas import Finding, Question, RankedOrigin
 from aca_service.analysis.investigation.symptoms import Alerted, Departures, symptom_of
 from aca_service.analysis.streams.points import JUDGED, unjudged
 from aca_service.investigations.schemas import InvestigationCommand, InvestigationDetail
@@ -306,3 +307,14 @@ def test_a_cycle_that_the_monitor_expects_is_no_change_and_hides_none():
 def test_the_symptom_is_told_from_the_alert_or_not_at_all(labels, expression, symptom):
     departures = Departures(metrics_of(read_table(shop().to_csv().encode()), []), minutes_ago(5))
     assert symptom_of([Alerted(labels, expression)], departures, [], {}) == symptom
+
+
+def test_of_a_services_pods_the_most_changed_is_the_symptom():
+    rows = shop().rename(
+        columns={
+            series("latency", "web"): 'latency{service="web",pod="slow"}',
+            series("latency", "mail"): 'latency{service="web",pod="fine"}',
+        }
+    )
+    table = read_table(rows.iloc[:, ::-1].to_csv().encode())
+    assert "slow" in find_origins(table, Question(symptom=series("latency", "web"))).symptom

@@ -24,6 +24,7 @@ from aca_service.analysis.investigation.spans import (
     Span,
     milliseconds,
 )
+from aca_service.analysis.investigation.symptoms import Departures
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
@@ -43,7 +44,10 @@ def find_origins(table: Table, question: Question) -> Finding:
 
 
 def origins_in(metrics: Metrics, question: Question) -> Finding:
-    symptom = None if question.symptom is None else metrics.column(question.symptom)
+    symptom = None
+    if question.symptom is not None:
+        departures = Departures(metrics, question.at or question.end)
+        symptom = departures.farthest(metrics.columns(question.symptom))
     inquiry = Inquiry(metrics, symptom, question.calls)
     span, is_routine = _span(inquiry, question), False
     if span.has_yesterday and span.found.strength < _ROUTINE_STRENGTH:

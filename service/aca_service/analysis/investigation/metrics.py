@@ -94,10 +94,10 @@ class Metrics:
     def rows_in(self, duration: int, least: int) -> int:
         return max(duration // self.step, least)
 
-    def column(self, wanted: str) -> int:
-        """The series with this name, or the only one that has this metric and these labels."""
+    def columns(self, wanted: str) -> list[int]:
+        """The series with this name, or those of one group with this metric and these labels."""
         if wanted in self.names:
-            return self.names.index(wanted)
+            return [self.names.index(wanted)]
         metric, labels = _parts(fold(wanted))
         fitting = [
             j
@@ -105,8 +105,8 @@ class Metrics:
             if own_metric in (metric, f"rate({metric})", f"mean({metric})")
             and labels.items() <= own.items()
         ]
-        if len(fitting) == 1:
-            return fitting[0]
+        if len({self.groups[j] for j in fitting}) == 1:
+            return fitting
         near = [self.names[j] for j in fitting] or difflib.get_close_matches(
             wanted[:256], self.names, cutoff=0.4
         )

@@ -38,7 +38,7 @@ class Question(BaseModel):
     symptom: str | None = Field(
         default=None,
         description='The series whose alert fired, such as `latency{service="web"}`. '
-        "Labels that aren't needed to single it out may be left out.",
+        "Labels may be left out: of one service's series that fit, the most changed is taken.",
     )
     calls: list[tuple[str, str]] = Field(default_factory=list, description="Caller and callee.")
     annotations: list[Annotation] = Field(default_factory=list)

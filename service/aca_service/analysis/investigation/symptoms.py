@@ -52,6 +52,10 @@ class Departures:
         is_one_sided = np.isnan(past).all(axis=0) != np.isnan(recent).all(axis=0)
         return np.where(is_one_sided, 2 * ABNORMAL, np.nan_to_num(sizes))
 
+    def farthest(self, columns: list[int]) -> int:
+        """Such as the one that stands for the pods of a service."""
+        return columns[int(self.sizes[columns].argmax()) if columns[1:] else 0]
+
     def calm_groups(self) -> set[str]:
         groups = self.metrics.groups
         return set(groups) - {groups[j] for j in np.flatnonzero(self.sizes > ABNORMAL)}
@@ -71,7 +75,7 @@ def symptom_of(
     columns = set()
     for alert in alerts:
         if fitting := _fitting(alert, metrics, queries):
-            columns.add(max(fitting, key=lambda j: sizes[j]))
+            columns.add(departures.farthest(fitting))
     alerting = {metrics.groups[j] for j in columns}
     called = {callee for caller, callee in calls if caller in alerting and caller != callee}
 
