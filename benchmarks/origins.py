@@ -1,6 +1,6 @@
 """How often `investigate` names the faulty service first, or names one where there is no fault.
 
-    python -m benchmarks.origins DATA_DIR [--only named false alerts speed]
+    python -m benchmarks.origins DATA_DIR [--only named simulated false alerts speed]
 
 A third of each set's incidents, drawn once, was set aside while the method was chosen.
 """
@@ -24,6 +24,7 @@ from aca_service.analysis.investigation.finding import find_origins
 from aca_service.analysis.investigation.schemas import Finding, Question
 from aca_service.tables import Table
 from benchmarks.common import print_table
+from benchmarks.microservices import FAULTS, simulate
 
 _BOUTIQUE, _TICKETS = ("boutique-1", "boutique-2"), ("tickets-1", "tickets-2")
 # A title, its files, and whether the symptom and the calls are given.
@@ -36,6 +37,8 @@ _TASKS = (
     ("Tickets", _TICKETS, False, False),
 )
 _SPANS = 40
+# The method was chosen on lower seeds.
+_SEEDS = range(10_000, 10_210)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +77,31 @@ class System:
         )
 
 
-def by_z_score(system: System) -> list[int]:
-    normal = system.arrays["normal"]
+def _z_scores(normal: Floats, span: Floats, share_of_level: float) -> Floats:
     with warnings.catch_warnings(action="ignore"):  # Of columns with no values.
-        mean, deviation = np.nanmean(normal, axis=0), np.nanstd(normal, axis=0) + 1e-9
-    sizes = (np.nan_to_num(np.abs(span - mean) / deviation) for span in system.spans)
-    return [int(each.max(axis=0).argmax()) for each in sizes]
+        mean, deviation = np.nanmean(normal, axis=0), np.nanstd(normal, axis=0)
+    return np.nan_to_num((span - mean) / (np.hypot(deviation, share_of_level * mean) + 1e-9))
+
+
+def by_z_score(normal: Floats, span: Floats, groups: Any) -> Any:
+    return groups[np.abs(_z_scores(normal, span, 0.0)).max(axis=0).argmax()]
+
+
+def by_running_median(normal: Floats, span: Floats, groups: Any) -> Any:
+    """The group whose top three metrics have the greatest running medians of their z-scores."""
+    z = _z_scores(normal, span, 0.02)
+    z, length = np.maximum(z, -0.3 * z), max(len(z) // 3, 1)
+    medians = [np.median(z[row : row + length], axis=0) for row in range(len(z) - length + 1)]
+    sizes = np.log1p(np.max(medians, axis=0))
+
+    def score(group: Any) -> float:
+        top = np.sort(sizes[np.asarray(groups) == group])[::-1][:3]
+        return float(top @ 0.5 ** np.arange(len(top)))
+
+    return max(dict.fromkeys(groups), key=score)
+
+
+_BASELINES = (by_z_score, by_running_median)
 
 
 @cache
@@ -94,8 +116,8 @@ def named(data: Path) -> None:
         hits, aside = [], []
         for system in map(partial(System.load, data), names):
             services, normal = system.arrays["services"], system.arrays["normal"]
-            baselines = zip(services[by_z_score(system)], services[by_aca(system)], strict=True)
-            for k, (span, theirs) in enumerate(zip(system.spans, baselines, strict=True)):
+            for k, (span, column) in enumerate(zip(system.spans, by_aca(system), strict=True)):
+                theirs = [*(rule(normal, span, services) for rule in _BASELINES), services[column]]
                 found = system.investigate(normal, span, k if has_symptom else None, has_calls)
                 cause = system.arrays["root_cause"][k]
                 ours = [found.groups[:1] == [cause], found.origins[0].group == cause]
@@ -103,13 +125,32 @@ def named(data: Path) -> None:
                 hits.append([*(each == cause for each in theirs), *ours, *among])
             aside += system.set_aside.tolist()
         table, is_aside = np.array(hits), np.array(aside)
-        z_score, aca, first, *others = table.mean(axis=0)
-        parts = (f"{table[part, 2].sum()} of {part.sum()}" for part in (~is_aside, is_aside))
-        figures = [f"{each:.2f}" for each in (z_score, aca, first, *others)]
-        rows.append([title, *figures[:3], *parts, *figures[3:]])
-    header = ["Task", "z-score", "`ACA`", "`investigate`", "In view", "Set aside"]
+        parts = (f"{table[part, 3].sum()} of {part.sum()}" for part in (~is_aside, is_aside))
+        figures = [f"{each:.2f}" for each in table.mean(axis=0)]
+        rows.append([title, *figures[:4], *parts, *figures[4:]])
+    header = ["Task", "z-score", "Median", "`ACA`", "`investigate`", "In view", "Set aside"]
     header += ["If it must name one", "In the top three", "Stands out"]
     print_table("Service named first", header, rows)
+
+
+def simulated(_: Path) -> None:
+    hits: dict[str, list[list[bool]]] = {fault: [] for fault in FAULTS}
+    for seed in _SEEDS:
+        fault = FAULTS[seed % len(FAULTS)]
+        case = simulate(seed, fault)
+        given = (case.normal, case.during, case.groups)
+        found = investigate(*given, case.kinds)
+        helped = investigate(*given, case.kinds, case.symptom, case.calls)
+        firsts = [*(rule(*given) for rule in _BASELINES), found.origins[0].group]
+        hits[fault].append([each == case.cause for each in firsts])
+        hits[fault][-1] += [each.groups[:1] == [case.cause] for each in (found, helped)]
+    hits["All"] = [row for each in hits.values() for row in each]
+    rows = [[name, *(f"{x:.2f}" for x in np.mean(each, axis=0))] for name, each in hits.items()]
+    header = ["Fault", "z-score", "Median", "If it must name one", "`investigate`"]
+    print_table("Simulated service named first", [*header, "With symptom and calls"], rows)
+    quiet = (simulate(seed, None) for seed in _SEEDS)
+    named_ones = [investigate(c.normal, c.during, c.groups, c.kinds).stands_out for c in quiet]
+    print(f"With no fault, an origin is named in {np.mean(named_ones):.2f}.\n")
 
 
 def quiet_spans(
@@ -139,13 +180,13 @@ def false(data: Path) -> None:
             for size in sizes
         ]
         rows.append([title, *(f"{np.mean(each):.2f}" for each in named_ones)])
-    systems = [System.load(data, name) for name in ("petshop", *_BOUTIQUE, *_TICKETS)]
-    longer = [
-        system.investigate(*pair, None, False).stands_out
-        for system in systems
-        for pair in quiet_spans(system.arrays["normal"], 15, 10)
-    ]
-    rows.append(["All of those, 10 rows", "", "", f"{np.mean(longer):.2f}"])
+    for title, names in (("PetShop", ("petshop",)), ("Boutique", _BOUTIQUE), ("Tickets", _TICKETS)):
+        longer = [
+            system.investigate(*pair, None, False).stands_out
+            for system in map(partial(System.load, data), names)
+            for pair in quiet_spans(system.arrays["normal"], 15, 10)
+        ]
+        rows.append([f"{title}, 10 rows", "", "", f"{np.mean(longer):.2f}"])
     servers = []
     for path in sorted((data / "servers").glob("*.npz")):
         with np.load(path) as arrays:
@@ -219,7 +260,7 @@ def speed(_: Path) -> None:
 
 
 def main() -> None:
-    parts = {"named": named, "false": false, "alerts": alerts, "speed": speed}
+    parts = {part.__name__: part for part in (named, simulated, false, alerts, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

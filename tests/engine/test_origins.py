@@ -110,6 +110,11 @@ def _after_an_earlier_spike(normal, during):
     during["db|cpu"] *= 3
 
 
+def _after_an_earlier_fault(normal, during):
+    normal.loc[40:55, ["web|cpu", "db|cpu"]] *= 30
+    during["db|cpu"] *= 3
+
+
 def _seldom_sampled(normal, during):
     normal.loc[normal.index % 5 > 0, "db|cpu"] = np.nan
     during["db|cpu"] *= np.where(during.index % 5, np.nan, 3)
@@ -129,6 +134,7 @@ def _new_series(normal, _):
         _scaled(NAMES[6:9], np.nan, slice(30, None)),
         _errors_from_none,
         _after_an_earlier_spike,
+        _after_an_earlier_fault,
         _seldom_sampled,
         _new_series,
     ],
@@ -139,6 +145,30 @@ def test_no_kind_of_fault_passes_in_silence(fault):
     found = investigate(normal, during, **ABOUT)
     assert found.groups[:1] == ["db"]
     assert np.isfinite(found.shares).all() and np.isfinite(found.components).all()
+
+
+@pytest.mark.parametrize("factor", [3, np.nan])
+def test_a_fault_in_the_last_rows_of_a_long_span_is_found(factor):
+    normal, during = calm(300, 300)
+    during.loc[297:, NAMES[6:8] if factor == 3 else NAMES[6:9]] *= factor
+    found = investigate(normal, during, **ABOUT)
+    assert (found.groups[:1], found.origins[0].onset) == (["db"], 297)
+
+
+def test_a_large_change_that_wild_normal_rows_hide_gets_a_warning():
+    normal, during = calm(15, 10)
+    normal.loc[5:9, "web|cpu"] *= 100
+    during["db|cpu"] *= 4
+    found = investigate(normal, during, **ABOUT)
+    assert (found.groups, found.origins[0].group) == ([], "db")
+    assert [each.fields for each in found.notices] == [{"variable": "db|cpu"}]
+
+
+def test_a_service_without_traffic_ranks_below_a_slow_one():
+    normal, during = calm(m=3)
+    during[["mail|latency", "mail|availability"]] = np.nan
+    during["db|latency"] *= 1.5
+    assert investigate(normal, during, **ABOUT).groups[0] == "db"
 
 
 @pytest.mark.parametrize(("times", "named"), [(1, []), (4, ["db"])])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aca_engine.arrays import Floats
+from aca_engine.arrays import Flags, Floats
 from aca_engine.origins.case import Case
 from aca_engine.origins.departures import (
     MOVED,
@@ -11,57 +11,77 @@ from aca_engine.origins.departures import (
     group_scores,
     lasting,
     reference_of,
+    runs_in,
     standardized,
 )
 
-_FOLDS, _MOST_WINDOWS = 5, 200
-# A span must pass this quantile by a margin. That grows where normal rows are few, and where the
-# span is long beside them, since metrics drift.
+_FOLDS, _MOST_WINDOWS = 5, 100
 _QUANTILE = 0.9
-_MARGIN, _FEW_ROWS, _DRIFT = 1.05, 10, 1.5
-# With enough normal rows, a span among them is taken for an earlier fault if its score is this far
-# over the median, or this many times the next.
-_ENOUGH_ROWS, _OVER_MEDIAN, _TIMES_THE_NEXT = 60, 5.0, 1.5
-_ENOUGH_WINDOWS, _COLUMN_QUANTILE = 100, 0.98
-_MARGIN_IF_TAMED = 1.13  # For the columns that have yet to show that they jump.
-_SHORT_HISTORY, _STEADY_ROWS, _MOST_RUNS = 120, 4, 16
-_STEADY_TIMES, _STEADY_MARGIN, _LEAST_STEADY = 1.25, 1.5, 2.2
+_ENOUGH_ROWS, _OVER_MEDIAN = 60, 2.5  # To tell an earlier fault from a spike.
+# A span must pass that quantile by a margin. That grows where normal rows are few, and where the
+# span is long beside them, since metrics drift.
+_MARGIN, _STEADY_MARGIN, _FEW_ROWS, _DRIFT = 0.1, 0.4, 25, 1.0
+_OFTEN, _USUAL_EXTENT = 0.2, 2.0
+_STEADY_SHARE, _STEADY_ROWS, _LAPSES = 0.4, 3, 0.15
 
 
 def strength_of(case: Case, found: Departures) -> float:
     """The change, over the most that chance explains."""
-    z, absences = _held_out(case)
-    extents = np.vstack([found.extent, _extents_by_chance(case, z, absences)])
-    margin = 1.0
-    if len(extents) > _ENOUGH_WINDOWS:  # A column that often jumps mustn't raise the bar for all.
-        margin = _MARGIN_IF_TAMED
-        extents /= np.maximum(np.quantile(extents[1:], _COLUMN_QUANTILE, axis=0) / MOVED, 1)
-    scores = [group_scores(extents, case.group).max(axis=1)]
-    if case.symptom is not None:  # One column, named beforehand, needs less to stand out.
-        scores.append(np.log1p(extents[:, case.symptom]))
-    strength = max(float(each[0]) / _bar(each[1:], case) for each in scores) / margin
-    if len(z) < _SHORT_HISTORY and len(found.z) >= _STEADY_ROWS:
-        # Spikes make the bar of a short history high, but a change that never lets up is no spike.
-        held = _steady_score(found.z, max(_STEADY_ROWS, len(found.z) // 2), case)
-        usual = _steady_score(np.nan_to_num(z), _STEADY_ROWS - 1, case)
-        strength = max(strength, held / max(_STEADY_TIMES * usual + _STEADY_MARGIN, _LEAST_STEADY))
-    return strength
-
-
-def _steady_score(z: Floats, length: int, case: Case) -> float:
-    """The top group's score, by how far its own columns stay out in every one of `length` rows."""
-    starts = np.unique(np.linspace(0, len(z) - length, _MOST_RUNS).astype(int))
-    runs = (z[start : start + length] for start in starts)
-    held = np.max([np.maximum(run.min(axis=0), -run.max(axis=0)) for run in runs], axis=0)
-    return float(group_scores(np.maximum(held, 0) * ~case.of_calls_made, case.group).max())
-
-
-def _bar(usual: Floats, case: Case) -> float:
-    n, reach = len(case.normal), np.quantile(usual, _QUANTILE)
+    n, m = len(case.normal), len(case.during)
+    length = min(m, n // 3)
+    starts = np.linspace(0, n - length, min(n // length, _MOST_WINDOWS)).astype(int)
+    z, absences = (each[starts[:, None] + np.arange(length)] for each in _held_out(case))
+    usual, gappy = np.maximum(*lasting(z)), np.isnan(case.normal).any(axis=0)
+    usual[:, gappy] = np.maximum(usual[:, gappy], np.maximum(*lasting(absences[:, :, gappy])))
     if n >= _ENOUGH_ROWS:
-        reach = min(reach, np.median(usual) + _OVER_MEDIAN, _TIMES_THE_NEXT * np.sort(usual)[-2])
-    bar = (_MARGIN + _FEW_ROWS / n) * reach + _DRIFT * min(len(case.during) / n, 1)
-    return float(max(bar, np.log1p(MOVED)))
+        calm = ~_earlier_fault(group_scores(usual, case.group).max(axis=1))
+        usual, z = usual[calm], z[calm]
+    extents = np.vstack([found.extent, usual])
+    trials = [(_top_scores(extents, case), _MARGIN)]
+    if m >= _STEADY_ROWS:  # Spikes raise the bar, but a change that never lets up is no spike.
+        held = np.vstack([_steady(found.z[None]), _steady(np.nan_to_num(z))])
+        trials.append((_top_scores(held, case), _STEADY_MARGIN))
+    if case.symptom is not None:  # One column, named beforehand, needs less to stand out.
+        trials.append((np.log1p(extents[:, case.symptom]), _STEADY_MARGIN))
+    doubt = _FEW_ROWS / n + _DRIFT * min(m / n, 1)
+    return max(_over_chance(scores, margin + doubt) for scores, margin in trials)
+
+
+def _earlier_fault(scores: Floats) -> Flags:
+    """Which normal spans score far over the median one, if they are all in one stretch."""
+    high: Flags = scores > np.quantile(scores, 0.5, method="lower") + _OVER_MEDIAN
+    places = np.flatnonzero(high)
+    return high & (len(places) > 0 and np.ptp(places) < len(places))
+
+
+def _over_chance(scores: Floats, margin: float) -> float:
+    """The first of the scores is the span's."""
+    reach = np.quantile(scores[1:], _QUANTILE)
+    return float(scores[0] / max(reach + margin, np.log1p(MOVED)))
+
+
+def _top_scores(extents: Floats, case: Case) -> Floats:
+    """(k,) The top group's score in each of (k, d) extents: the span's, then the normal spans'.
+
+    A kind that often jumps, in whichever group, is scaled down, lest it raise the bar for all.
+    No span has a say in its own scale.
+    """
+    order = np.argsort(case.kind, kind="stable")
+    firsts = np.searchsorted(case.kind[order], np.arange(len(case.kind_names)))
+    peaks = np.maximum.reduceat(extents[:, order], firsts, axis=1)
+    ordered, place = np.sort(peaks[1:], axis=0)[::-1], int(_OFTEN * (len(peaks) - 1))
+    often = np.where(peaks >= ordered[place], ordered[place + 1], ordered[place])
+    often[0] = ordered[place]
+    scales = np.maximum(often / _USUAL_EXTENT, 1)[:, case.kind]
+    return np.asarray(group_scores(extents / scales, case.group).max(axis=1))
+
+
+def _steady(z: Floats) -> Floats:
+    """(k, d) How far each column stays out in nearly every row of a run of (k, m, d) departures."""
+    length = max(_STEADY_ROWS, round(_STEADY_SHARE * z.shape[1]))
+    runs, lapses = np.sort(runs_in(z, length), axis=2), int(_LAPSES * (length - 1))
+    held = np.maximum(runs[:, :, lapses], -runs[:, :, -1 - lapses])
+    return np.asarray(held.max(axis=1, initial=0.0))
 
 
 def _held_out(case: Case) -> tuple[Floats, Floats]:
@@ -73,16 +93,3 @@ def _held_out(case: Case) -> tuple[Floats, Floats]:
         z[fold] = standardized(rows[fold], reference)
         absences[fold] = absences_in(rows[fold], reference, case)
     return z, absences
-
-
-def _extents_by_chance(case: Case, z: Floats, absences: Floats) -> Floats:
-    """(k, d) Each column's extent in k spans of the normal rows."""
-    rows = case.normal
-    length = min(len(case.during), len(rows) // 3)
-    count = min(len(rows) // length, _MOST_WINDOWS)
-    windows = np.linspace(0, len(rows) - length, count).astype(int)[:, None] + np.arange(length)
-    extents = np.maximum(*lasting(z[windows]))
-    gappy = np.isnan(rows).any(axis=0)
-    gaps = np.maximum(*lasting(absences[:, gappy][windows]))
-    extents[:, gappy] = np.maximum(extents[:, gappy], gaps)
-    return extents

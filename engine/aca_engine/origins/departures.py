@@ -10,7 +10,9 @@ from aca_engine.origins.case import Case
 MOVED = 3.0
 """In spreads. A column that stays this far out has moved."""
 
-_TRIMMED = 0.02  # At each end, so that a few spikes don't widen the spread.
+# A part of the normal rows with this many times the typical part's variance holds an earlier fault.
+# Lesser spikes do widen the spread: metrics that have spiked will do so again.
+_PARTS, _WILD = 5, 100.0
 _FEW_VALUES = 5  # A spread from k values is widened by this over k.
 _LEAST_VALUES = 3
 # Shares of the level under which a change never matters. 2% of availability would be an outage.
@@ -24,6 +26,8 @@ _GAP_SPREAD = 0.1
 # Its weight where a new pod takes over, where others like it go on, and where its group stops.
 _REPLACED, _ONE_OF_SEVERAL, _ALL_SILENT = 0.1, 0.5, 5.0
 _RECENT_ROWS = 30
+_MOST_RUNS = 7
+_BRIEF = 0.5  # The weight of a departure that a running median passes over.
 _TOP_WEIGHTS = np.array([1.0, 0.5, 0.25])
 
 
@@ -45,7 +49,7 @@ class Departures:
     z : (m, d) Each cell's departure in spreads, and 0 for a gap.
     level : (d,) The greatest lasting departure, with its sign.
     absence : (d,) Likewise for a series that stops (positive) or begins (negative).
-    size : (d,) The greater of the two, less for a move in the harmless direction.
+    size : (d,) What it is ranked by. Brief moves, and those in the harmless direction, count less.
     """
 
     z: Floats
@@ -64,17 +68,9 @@ def reference_of(rows: Floats, case: Case) -> Reference:
     count = (~np.isnan(rows)).sum(axis=0)
     last = np.maximum(count - 1, 0)
     center = (ordered[last // 2, columns] + ordered[(last + 1) // 2, columns]) / 2
-    cut = (_TRIMMED * count).astype(int)
-    low, high = ordered[cut, columns], ordered[last - cut, columns]
-    # Where only the spikes vary, as in a count of errors, they are all there is to go by.
-    low, high = np.where(low < high, [low, high], [ordered[0], ordered[last, columns]])
-    offsets = np.clip(ordered, low, high, out=ordered)
-    offsets -= center
-    offsets[np.isnan(offsets)] = 0.0
-    spread = np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / np.maximum(last, 1))
-    spread *= 1 + _FEW_VALUES / (last + 1)
-    least = np.where(case.better_high, _LEAST_SPREAD_IF_BETTER_HIGH, _LEAST_SPREAD)
-    spread = np.hypot(spread, least * center * (1 + _SHORT_HISTORY / len(rows)))
+    least = np.where(case.better_high, _LEAST_SPREAD_IF_BETTER_HIGH, _LEAST_SPREAD) * center
+    spread = _deviation(rows - center, least) * (1 + _FEW_VALUES / (last + 1))
+    spread = np.hypot(spread, least * (1 + _SHORT_HISTORY / len(rows)))
     known = count >= _LEAST_VALUES
     center[~known] = spread[~known] = np.nan
     # A new pod is compared with its service's older ones.
@@ -83,6 +79,19 @@ def reference_of(rows: Floats, case: Case) -> Reference:
         center[new] = np.median(center[older])
         spread[new] = np.hypot(np.median(spread[older]), center[older].std())
     return Reference(center, spread, 1 - count / len(rows))
+
+
+def _deviation(offsets: Floats, least: Floats) -> Floats:
+    """(d,) The root mean square of (n, d) offsets, which are overwritten."""
+    gaps = np.isnan(offsets)
+    offsets[gaps] = 0.0
+    counts = np.array([len(part) - part.sum(axis=0) for part in np.array_split(gaps, _PARTS)])
+    sums = np.array([np.einsum("ij,ij->j", part, part) for part in np.array_split(offsets, _PARTS)])
+    variances = sums / np.maximum(counts, 1)
+    typical = np.median(np.where(counts > 0, variances, variances.max(axis=0)), axis=0) + least**2
+    # Where only the spikes vary, as in a count of errors, they are all there is to go by.
+    kept = (variances <= _WILD * typical) | (typical == 0)
+    return np.asarray(np.sqrt((sums * kept).sum(axis=0) / np.maximum((counts * kept).sum(0), 1)))
 
 
 def standardized(rows: Floats, reference: Reference, routine: Floats | None = None) -> Floats:
@@ -125,6 +134,20 @@ def lasting(z: Floats) -> tuple[Floats, Floats]:
         length = max(length // 4, 3)
 
 
+def runs_in(z: Floats, length: int) -> Floats:
+    """(..., r, length, d) Evenly spaced runs of the rows of (..., m, d) departures."""
+    starts = np.unique(np.linspace(0, z.shape[-2] - length, _MOST_RUNS).astype(int))
+    return z[..., starts[:, None] + np.arange(length), :]
+
+
+def _running_medians(z: Floats) -> Floats:
+    """(r, d) Over a third of the span. A run of gaps counts as normal."""
+    runs = np.sort(runs_in(z, max(len(z) // 3, 1)), axis=1)
+    count = (~np.isnan(runs)).sum(axis=1, keepdims=True)
+    middle = np.take_along_axis(runs, np.hstack([np.maximum(count - 1, 0), count]) // 2, axis=1)
+    return np.asarray(np.nan_to_num(middle.mean(axis=1)))
+
+
 def absences_in(rows: Floats, reference: Reference, case: Case) -> Floats:
     """(m, d) How unusual each gap is, and, below zero, each value."""
     usual = reference.gaps
@@ -151,7 +174,12 @@ def measure_span(case: Case, reference: Reference) -> Departures:
     recent = np.isnan(case.normal[-min(_RECENT_ROWS, len(case.normal) // 3) :])
     stops, starts = stops * ~recent.all(axis=0), starts * recent.any(axis=0)
     absence = np.where(stops >= starts, stops, -starts)
-    size = np.maximum(np.maximum(harm, _HARMLESS_WAY * relief), np.abs(absence))
+    medians = _running_medians(z) * np.where(case.better_high, -1, 1)
+    harm = np.maximum(medians.max(axis=0), _BRIEF * harm)
+    relief = np.maximum(-medians.min(axis=0), _BRIEF * relief)
+    # Series also stop for want of traffic, so only a silent group counts in full.
+    gone = np.abs(absence) * np.where(absence > 1 / _GAP_SPREAD, 1.0, _HARMLESS_WAY)
+    size = np.max([harm, _HARMLESS_WAY * relief, gone], axis=0)
     return Departures(np.nan_to_num(z), level, absence, size)
 
 

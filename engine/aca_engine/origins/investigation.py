@@ -1,7 +1,7 @@
 """`investigate`, and what it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from aca_engine.origins.ranking import Origin, rank
 from aca_engine.runtime import serial_blas
 
 _NAMED_IN_SENTENCE = 3
+# A span's last rows get a try of their own if one column is this many spreads out in all of them.
+# It is a second chance for noise too, so their strength is divided.
+_LAST_ROWS, _FAR, _SECOND_TRY = 3, 10.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class Investigation:
     origins : An `Origin` for every group, in order, even if nothing stands out.
     strength : The change, over the most that chance explains. It stands out above 1.
     center, spread : (d,) Each column's normal value and spread, or NaN where unknown.
-    notices : Warnings about the arguments.
+    notices : Warnings about the arguments, and about a large change that doesn't stand out.
     """
 
     groups: list[Any]
@@ -79,13 +82,19 @@ def investigate(
     case = check_case(normal, during, groups, kinds, symptom, calls, routine, variables)
     with serial_blas():
         reference = reference_of(case.normal, case)
-        found = measure_span(case, reference)
+        case, found, strength = _judge(case, reference)
         described = _describe_columns(case, reference, found)
         origins = rank(case, found, described)
-        strength = strength_of(case, found)
         components = np.zeros((0, len(case.names)))
         if strength > 1:
             components = find_components(case, reference, found)
+    notices, farthest = list(case.notices), int(found.extent.argmax())
+    if strength <= 1 and found.extent[farthest] > _FAR:
+        message = (
+            f"{described[farthest]}, but the normal rows are too few or too unsettled to rule "
+            "out chance. Try more of them, from a calm time."
+        )
+        notices.append(Notice("unsettled_normal", message, {"variable": case.names[farthest]}))
     squares = np.square(found.size)
     return Investigation(
         groups=[origin.group for origin in origins] if strength > 1 else [],
@@ -96,8 +105,21 @@ def investigate(
         strength=strength,
         center=reference.center,
         spread=reference.spread,
-        notices=case.notices,
+        notices=notices,
     )
+
+
+def _judge(case: Case, reference: Reference) -> tuple[Case, Departures, float]:
+    """The whole span, or its last rows if only they stand out: a fault may have just begun."""
+    found = measure_span(case, reference)
+    strength, last = strength_of(case, found), slice(-_LAST_ROWS, None)
+    is_far = (np.abs(found.z[last]) > _FAR) | np.isnan(case.during[last])
+    if strength <= 1 and len(case.during) > _LAST_ROWS and is_far.all(axis=0).any():
+        ending = replace(case, during=case.during[last], rows=case.rows[last])
+        lately = measure_span(ending, reference)
+        if lately.extent.max() > _FAR and (late := strength_of(ending, lately) / _SECOND_TRY) > 1:
+            return ending, lately, late
+    return case, found, strength
 
 
 def _describe_columns(case: Case, reference: Reference, found: Departures) -> list[str]:
