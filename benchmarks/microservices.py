@@ -35,10 +35,10 @@ class _Weather:
 
     def between(self, low: float, high: float) -> Floats:
         """A number for each service, on a logarithmic scale."""
-        return np.exp(self.rng.uniform(np.log(low), np.log(high), self.shape[1]))
+        return np.asarray(np.exp(self.rng.uniform(np.log(low), np.log(high), self.shape[1])))
 
     def some(self, share: float) -> Floats:
-        return 1.0 * (self.rng.random(self.shape[1]) < share)
+        return np.asarray(1.0 * (self.rng.random(self.shape[1]) < share), np.float64)
 
     def wander(self, seconds: float) -> Floats:
         kept = np.exp(-self.step / seconds)

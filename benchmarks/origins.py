@@ -80,7 +80,8 @@ class System:
 def _z_scores(normal: Floats, span: Floats, share_of_level: float) -> Floats:
     with warnings.catch_warnings(action="ignore"):  # Of columns with no values.
         mean, deviation = np.nanmean(normal, axis=0), np.nanstd(normal, axis=0)
-    return np.nan_to_num((span - mean) / (np.hypot(deviation, share_of_level * mean) + 1e-9))
+    spread = np.hypot(deviation, share_of_level * mean) + 1e-9
+    return np.asarray(np.nan_to_num((span - mean) / spread))
 
 
 def by_z_score(normal: Floats, span: Floats, groups: Any) -> Any:

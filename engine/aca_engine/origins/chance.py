@@ -48,10 +48,10 @@ def strength_of(case: Case, found: Departures) -> float:
 
 
 def _earlier_fault(scores: Floats) -> Flags:
-    """Which normal spans score far over the median one, if they are all in one stretch."""
+    """Which normal spans score far over the median one, if they form one stretch that ended."""
     high: Flags = scores > np.quantile(scores, 0.5, method="lower") + _OVER_MEDIAN
     places = np.flatnonzero(high)
-    return high & (len(places) > 0 and np.ptp(places) < len(places))
+    return high & (len(places) > 0 and np.ptp(places) < len(places) and not high[-1])
 
 
 def _over_chance(scores: Floats, margin: float) -> float:

@@ -27,17 +27,22 @@ _GAP_SPREAD = 0.1
 _REPLACED, _ONE_OF_SEVERAL, _ALL_SILENT = 0.1, 0.5, 5.0
 _RECENT_ROWS = 30
 _MOST_RUNS = 7
+_LEAST_CALMNESS = 0.05
 _BRIEF = 0.5  # The weight of a departure that a running median passes over.
 _TOP_WEIGHTS = np.array([1.0, 0.5, 0.25])
 
 
 @dataclass(frozen=True)
 class Reference:
-    """Each column's (d,) median, spread and share of gaps. The first two are NaN if unknown."""
+    """Each column's (d,) median, spread and share of gaps. The first two are NaN if unknown.
+
+    `calmness` is the spread over what it would be with the wild parts of the rows left in.
+    """
 
     center: Floats
     spread: Floats
     gaps: Floats
+    calmness: Floats
 
 
 @dataclass(frozen=True)
@@ -69,8 +74,9 @@ def reference_of(rows: Floats, case: Case) -> Reference:
     last = np.maximum(count - 1, 0)
     center = (ordered[last // 2, columns] + ordered[(last + 1) // 2, columns]) / 2
     least = np.where(case.better_high, _LEAST_SPREAD_IF_BETTER_HIGH, _LEAST_SPREAD) * center
-    spread = _deviation(rows - center, least) * (1 + _FEW_VALUES / (last + 1))
-    spread = np.hypot(spread, least * (1 + _SHORT_HISTORY / len(rows)))
+    deviations = _deviations(rows - center, least) * (1 + _FEW_VALUES / (last + 1))
+    spread, whole = np.hypot(deviations, least * (1 + _SHORT_HISTORY / len(rows)))
+    calmness = np.divide(spread, whole, out=np.ones(len(whole)), where=whole > 0)
     known = count >= _LEAST_VALUES
     center[~known] = spread[~known] = np.nan
     # A new pod is compared with its service's older ones.
@@ -78,11 +84,11 @@ def reference_of(rows: Floats, case: Case) -> Reference:
         older, new = (case.family == family) & known, (case.family == family) & ~known
         center[new] = np.median(center[older])
         spread[new] = np.hypot(np.median(spread[older]), center[older].std())
-    return Reference(center, spread, 1 - count / len(rows))
+    return Reference(center, spread, 1 - count / len(rows), calmness)
 
 
-def _deviation(offsets: Floats, least: Floats) -> Floats:
-    """(d,) The root mean square of (n, d) offsets, which are overwritten."""
+def _deviations(offsets: Floats, least: Floats) -> Floats:
+    """(2, d) The root mean squares of (n, d) offsets, without the wild parts and with them."""
     gaps = np.isnan(offsets)
     offsets[gaps] = 0.0
     counts = np.array([len(part) - part.sum(axis=0) for part in np.array_split(gaps, _PARTS)])
@@ -91,7 +97,8 @@ def _deviation(offsets: Floats, least: Floats) -> Floats:
     typical = np.median(np.where(counts > 0, variances, variances.max(axis=0)), axis=0) + least**2
     # Where only the spikes vary, as in a count of errors, they are all there is to go by.
     kept = (variances <= _WILD * typical) | (typical == 0)
-    return np.asarray(np.sqrt((sums * kept).sum(axis=0) / np.maximum((counts * kept).sum(0), 1)))
+    used = np.array([kept, np.ones_like(kept)])
+    return np.asarray(np.sqrt((sums * used).sum(axis=1) / np.maximum((counts * used).sum(1), 1)))
 
 
 def standardized(rows: Floats, reference: Reference, routine: Floats | None = None) -> Floats:
@@ -177,9 +184,15 @@ def measure_span(case: Case, reference: Reference) -> Departures:
     medians = _running_medians(z) * np.where(case.better_high, -1, 1)
     harm = np.maximum(medians.max(axis=0), _BRIEF * harm)
     relief = np.maximum(-medians.min(axis=0), _BRIEF * relief)
+    moves = np.maximum(harm, _HARMLESS_WAY * relief)
+    if case.symptom is None:  # With size alone to go by, a column that was once wild counts less.
+        tamed = moves * np.maximum(reference.calmness, _LEAST_CALMNESS)
+        # But one that has clearly moved still outranks those that haven't.
+        is_clear = np.maximum(rise, fall) > 2 * MOVED
+        moves = np.maximum(tamed, np.minimum(moves, MOVED) * is_clear)
     # Series also stop for want of traffic, so only a silent group counts in full.
     gone = np.abs(absence) * np.where(absence > 1 / _GAP_SPREAD, 1.0, _HARMLESS_WAY)
-    size = np.max([harm, _HARMLESS_WAY * relief, gone], axis=0)
+    size = np.maximum(moves, gone)
     return Departures(np.nan_to_num(z), level, absence, size)
 
 
