@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ Arrays = dict[str, NDArray[Any]]
 
 _METADATA = "model.json"
 _LARGEST_METADATA = 1 << 24
+_HEADER_START = 10  # In a .npy file, after two bytes that give its length.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
 
 
@@ -80,9 +82,8 @@ class Archive:
 
     def member(self, name: str, limit: float = math.inf) -> bytes:
         """One member's bytes, if there are at most `limit`."""
-        if name not in self._members.namelist():
+        if (member := self._members.NameToInfo.get(name)) is None:
             raise KeyError(name)
-        member = self._members.getinfo(name)
         # Only these two are unpacked a bounded piece at a time.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise ACAError(f"{name} is compressed in an unsupported way.")
@@ -93,17 +94,24 @@ class Archive:
 
     def _array(self, name: str, wanted: str) -> NDArray[Any]:
         content = self.member(f"{name}.npy")
-        stream = io.BytesIO(content)
+        start = _HEADER_START + int.from_bytes(content[_HEADER_START - 2 : _HEADER_START], "little")
         try:
-            npy.read_magic(stream)
-            shape, fortran_order, dtype = npy.read_array_header_1_0(stream)
+            shape, fortran_order, dtype = _read_header(content[:start])
         except Exception as error:  # NumPy lets its tokenizer's and parser's own errors through.
             raise ACAError(f"{name} has a damaged header.") from error
         if dtype.str != wanted or fortran_order:
             raise ACAError(f"{name} must be a C-ordered array of type {wanted}.")
-        if math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        if math.prod(shape) * dtype.itemsize != len(content) - start:
             raise ACAError(f"{name} doesn't hold as many values as its shape declares.")
-        return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
+        return np.frombuffer(content, dtype, offset=start).reshape(shape).copy()
+
+
+@lru_cache(maxsize=256)
+def _read_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Slow, and a fleet's files have the same few."""
+    stream = io.BytesIO(header)
+    npy.read_magic(stream)
+    return npy.read_array_header_1_0(stream)
 
 
 @contextmanager

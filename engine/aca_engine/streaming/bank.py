@@ -7,9 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from aca_engine.arrays import Floats, largest
-from aca_engine.errors import ACAError
 from aca_engine.model.archive import Declared
-from aca_engine.plain import PlainACA
 from aca_engine.streaming.kernels import rows as kernels
 from aca_engine.streaming.statistics import MAD_OF_NORMAL, quantile, sample
 
@@ -20,6 +18,8 @@ _ORDINARY_ROWS, _FAR_ROWS = 300, 30
 _FARTHEST = 6.0
 _RIDGE = 0.03  # Spreads added to each variable. They are few, so that a broken relation shows.
 _TIED = 0.25  # Where ties shrink the MAD, it is at least this share of the standard deviation.
+_SHRINKAGE = 0.05  # Of the mean variance, added to each, so that a still variable can't lead.
+_SHOWN = 0.8  # A component shows the rows that have this share of their outlyingness along it.
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,7 @@ class Bank:
         ordinary = rows[:: 1 + count // _ORDINARY_ROWS]
         components = abnormal_components(np.clip(far, -_FARTHEST, _FARTHEST), ordinary)
         directions = np.hstack([precision / np.diag(precision), components.T])
-        every = np.hstack([np.eye(width), directions])
-        along = rows @ every
-        median = quantile(along, 0.5)
-        deviation = np.sqrt(np.einsum("jk,jk->k", every, covariance @ every))
-        mad = np.maximum(quantile(np.abs(along - median), 0.5), _TIED * deviation)
+        median, mad = _median_and_mad(rows, np.hstack([np.eye(width), directions]), covariance)
         return cls(np.ascontiguousarray(directions), np.array([median, mad, mad]))
 
     @property
@@ -81,13 +77,33 @@ class Bank:
 
 
 def abnormal_components(abnormal: Floats, normal: Floats) -> Floats:
-    """The (p, d) orthonormal directions in which some rows stand out most from others."""
-    rows, width = np.vstack([abnormal, normal]), normal.shape[1]
-    if width == 1:
-        return np.array([[-1.0 if abnormal.sum() < 0 else 1.0]])
-    share = len(abnormal) / len(rows)
-    model = PlainACA(N_COMPONENTS, n_directions=100, n_regimes=1, contamination=share, n_jobs=1)
-    try:
-        return model.fit(rows).components_
-    except ACAError:  # Too few variables have moved yet to span the components.
-        return np.eye(width)[largest(np.ptp(rows, axis=0), N_COMPONENTS)]
+    """The paper's Algorithm 1: (p, d) directions in which some rows stand out most from others.
+
+    It searches the axes and each row's direction after whitening, which is that row's best if the
+    normal rows are elliptical. A full search costs twenty times as much.
+    """
+    centre, width = normal.mean(axis=0), normal.shape[1]
+    abnormal, normal = abnormal - centre, normal - centre
+    covariance = normal.T @ normal / len(normal)
+    covariance += np.eye(width) * (_SHRINKAGE * np.trace(covariance) / width or 1.0)
+    basis, found = np.eye(width), []
+    for _ in range(min(N_COMPONENTS, width)):
+        whitened = basis @ np.linalg.solve(basis.T @ covariance @ basis, basis.T @ abnormal.T)
+        tried = np.hstack([whitened[:, whitened.any(axis=0)], basis])
+        tried /= np.linalg.norm(tried, axis=0)
+        median, mad = _median_and_mad(normal, tried, covariance)
+        outlying = (abnormal @ tried - median) / mad
+        row, best = divmod(int(np.abs(outlying).argmax()), tried.shape[1])
+        found.append(tried[:, best] * (-1 if outlying[row, best] < 0 else 1))
+        basis = basis @ np.linalg.qr(basis.T @ tried[:, [best]], mode="complete")[0][:, 1:]
+        # Or the next component would only show the same rows again.
+        hidden = np.abs(outlying[:, best]) < _SHOWN * np.abs(outlying).max(axis=1)
+        abnormal = abnormal[hidden] if hidden.any() else abnormal
+    return np.array(found)
+
+
+def _median_and_mad(rows: Floats, directions: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    along = rows @ directions
+    median = quantile(along, 0.5)
+    deviation = np.sqrt(np.einsum("jk,jk->k", directions, covariance @ directions))
+    return median, np.maximum(quantile(np.abs(along - median), 0.5), _TIED * deviation)

@@ -5,9 +5,7 @@ history's own days are predicted in the same way, never from themselves, so that
 are as large as those of the days to come.
 """
 
-from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -111,8 +109,8 @@ class _Days:
         predicted = np.full((len(_KINDS), *self.every.shape), np.nan)
         filler = _Filler(noise, self.every.shape[1])
         for kind, days in enumerate(predicted):
-            for date, day in zip(self.dates.tolist(), days, strict=True):
-                filler.fill(day, [self.good, self.every], self._peers(date, kind))
+            for peers, day in zip(self._peers(self.dates, kind), days, strict=True):
+                filler.fill(day, [self.good, self.every], peers)
         errors = _error(self.every - predicted, noise)
         gains = errors - errors[_ANY_DAY]
         by_weekday = np.array([mean(gains[:, weekday == each], axis=1) for each in range(7)])
@@ -124,31 +122,23 @@ class _Days:
         predicted = np.zeros((len(dates), *self.good.shape[1:]))
         filler = _Filler(noise, self.good.shape[1])
         ordinary = np.where(kinds[self.dates % 7, None] == _ANY_DAY, self.good, np.nan)
-        for date, day in zip(dates.tolist(), predicted, strict=True):
+        peers = {kind: self._peers(dates, kind) for kind in {_ANY_DAY, *kinds.ravel().tolist()}}
+        for place, (date, day) in enumerate(zip(dates.tolist(), predicted, strict=True)):
             for kind in sorted(set(kinds[date % 7].tolist())):
                 day[:, kinds[date % 7] == kind] = np.nan
                 # A weekend that was never seen before is all incident, and must still be learned.
                 sources = [ordinary] if kind == _ANY_DAY else [self.good, self.every]
-                if not filler.fill(day, sources, self._peers(date, kind)):
-                    filler.fill(day, [self.good, self.every], self._peers(date, _ANY_DAY))
+                if not filler.fill(day, sources, peers[kind][place]):
+                    filler.fill(day, [self.good, self.every], peers[_ANY_DAY][place])
                     _bridge(day)
         return predicted
 
-    def _peers(self, date: int, kind: int) -> Integers:
-        """Indices of a date's peers: earlier days from the nearest back, then later ones."""
-        dates, places = self._alike[kind][date % 7]
-        earlier, later = bisect_left(dates, date), bisect_right(dates, date)
-        return np.array(places[:earlier][::-1] + places[later:], np.int64)
-
-    @cached_property
-    def _alike(self) -> list[list[tuple[list[int], list[int]]]]:
-        """By way of sorting and weekday, the dates of that kind and their indices."""
-        kinds = _KINDS[:, self.dates % 7]
-        places = [
-            [np.flatnonzero(x == each) for each in row]
-            for x, row in zip(kinds, _KINDS, strict=True)
-        ]
-        return [[(self.dates[x].tolist(), x.tolist()) for x in row] for row in places]
+    def _peers(self, dates: Integers, kind: int) -> list[Integers]:
+        """Indices of each date's peers: earlier days from the nearest back, then later ones."""
+        ahead, kinds = self.dates - dates[:, None], _KINDS[kind]
+        alike = (kinds[self.dates % 7] == kinds[dates % 7, None]) & (ahead != 0)
+        order = np.lexsort((np.abs(ahead), ahead > 0, ~alike))
+        return [row[:count] for row, count in zip(order, alike.sum(axis=1).tolist(), strict=True)]
 
 
 class _Filler:

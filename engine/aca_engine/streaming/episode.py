@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers, largest
+from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
 from aca_engine.streaming.bank import N_COMPONENTS, abnormal_components
 from aca_engine.streaming.clock import LONGEST_GAP, to_datetime
@@ -76,9 +77,7 @@ class Episode:
     @property
     def holding(self) -> Flags:
         """(d,) Those, and any that nearly were at a page, if not back when last seen."""
-        own = self.tally[PEAK]
-        least = (_BACK * np.where(own > 1, own, self.peak_score)).clip(HOLD, 1.0)
-        return np.asarray((own > 0) & (self.tally[LATEST] > least))
+        return _holding(self.tally, self.peak_score)
 
     @property
     def moved(self) -> Flags:
@@ -96,25 +95,20 @@ class Episode:
 
     def take(self, judged: Judged, i: int, calm: float) -> bool:
         """Add a row. False if the episode is over: no variable has held it for a `calm`."""
-        time, tally, scores = judged.times.item(i), self.tally, judged.scores[i]
-        present = ~np.isnan(judged.values[i])
+        time, tally = judged.times.item(i), self.tally
         self.lasted = self.length_at(time)
         self.last_gap, self.last_time = time - self.last_time or self.last_gap, time
-        tally[LATEST, present], tally[SEEN, present] = scores[present], self.lasted
-        # A new fault is a new variable, or a jump far beyond all that one has shown so far. The
-        # end of the first is as sudden as a start, so breadth counts only while that goes on.
-        evidence = scores if self.holding.any() else judged.own_scores[i]
-        new = evidence > np.maximum(_NEW_FAULT * tally[PEAK], 1.0)
-        if pages := time >= self.pages[-1] + calm and new.any():
+        row = judged.values[i], judged.scores[i], judged.own_scores[i]
+        is_fresh = time < self.pages[-1] + calm
+        joining, is_held = _take_scores(tally, *row, self.lasted, self.peak_score, is_fresh)
+        if pages := joining >= 0:
             self.pages.append(time)
-            tally[JOINED_AT, np.where(new, scores, 0.0).argmax()] = time
-        noted = (scores > 1) | ((scores > HOLD) & (time < self.pages[-1] + calm))
-        np.maximum(tally[PEAK], scores, out=tally[PEAK], where=noted)
-        if self.holding.any():
+            tally[JOINED_AT, joining] = time
+        if is_held:
             self.last_abnormal = time
         elif time >= self.last_abnormal + calm:
             return False
-        self._note(judged, i, present)
+        self._note(judged, i)
         score = judged.score.item(i)
         self.n_rows += 1
         if pages or score > _THINNING * self.peak_score or self._is_kept():
@@ -166,24 +160,14 @@ class Episode:
             components=self._find_components(model, [*left, *joined]),
         )
 
-    def _note(self, judged: Judged, i: int, present: Flags) -> None:
-        tally, blame = self.tally, judged.blame[i]
-        tally[BLAME] += blame
+    def _note(self, judged: Judged, i: int) -> None:
+        tally, values, blame = self.tally, judged.values[i], judged.blame[i]
         np.minimum(tally[MOVED_AT], judged.away_since[i], out=tally[MOVED_AT])
-        if (stuck := judged.stuck[i]).any():
-            values = judged.values[i]
+        if np.count_nonzero(stuck := judged.stuck[i]):
             outside = (values < judged.lower[i]) | (values > judged.upper[i])
             np.maximum(tally[STUCK], 1.0 + outside, out=tally[STUCK], where=stuck)
-        # A value that is like the one before it tells more than a stray burst.
-        sizes = np.sort([blame, tally[LAST_BLAME]], axis=0)
-        steady = 1 + np.sqrt(sizes[0] / (sizes[1] + 1e-300))
-        telling = np.square(judged.scores[i]) * steady + 1e-9 * np.log1p(blame)
-        tally[LAST_BLAME] = blame
-        if (better := present & (telling > tally[TELLING])).any():
-            broken = judged.broken[i]
-            expected = np.where(broken, judged.implied[i], judged.expected[i])
-            facts = np.array([telling, judged.values[i], expected, broken])
-            tally[TELLING : BROKEN + 1, better] = facts[:, better]
+        expected = np.where(judged.broken[i], judged.implied[i], judged.expected[i])
+        _take_blame(tally, values, expected, judged.broken[i], judged.scores[i], blame)
 
     def _is_kept(self) -> bool:
         return int(math.log(self.n_rows + 1, _THINNING)) > int(math.log(self.n_rows, _THINNING))
@@ -206,3 +190,56 @@ class Episode:
             components[:, chosen] = found
             self._components = chosen, components
         return self._components[1]
+
+
+@kernel
+def _holding(tally: Floats, peak_score: float) -> Flags:
+    result = np.empty(tally.shape[1], np.bool_)
+    for j in range(len(result)):
+        own = tally[PEAK, j]
+        least = min(max(_BACK * (own if own > 1 else peak_score), HOLD), 1.0)
+        result[j] = own > 0 and tally[LATEST, j] > least
+    return result
+
+
+@kernel
+def _take_scores(
+    tally: Floats,
+    values: Floats,
+    scores: Floats,
+    own_scores: Floats,
+    lasted: int,
+    peak_score: float,
+    is_fresh: bool,
+) -> tuple[int, bool]:
+    """The variable of a new fault, or -1, and whether any holds. A page `is_fresh` for a calm."""
+    for j in range(len(values)):
+        if values[j] == values[j]:
+            tally[LATEST, j], tally[SEEN, j] = scores[j], lasted
+    # A new fault is a new variable, or a jump far beyond all that one has shown so far. The end of
+    # the first is as sudden as a start, so breadth counts only while that goes on.
+    evidence, joining = scores if _holding(tally, peak_score).any() else own_scores, -1
+    for j in range(len(values)):
+        is_new = not is_fresh and evidence[j] > max(_NEW_FAULT * tally[PEAK, j], 1.0)
+        if is_new and (joining < 0 or scores[j] > scores[joining]):
+            joining = j
+    for j in range(len(values)):
+        if scores[j] > (HOLD if is_fresh or joining >= 0 else 1.0):
+            tally[PEAK, j] = max(tally[PEAK, j], scores[j])
+    return joining, bool(_holding(tally, peak_score).any())
+
+
+@kernel
+def _take_blame(
+    tally: Floats, values: Floats, expected: Floats, broken: Flags, scores: Floats, blame: Floats
+) -> None:
+    for j in range(len(values)):
+        # A value that is like the one before it tells more than a stray burst.
+        last = tally[LAST_BLAME, j]
+        steady = 1 + np.sqrt(min(blame[j], last) / (max(blame[j], last) + 1e-300))
+        telling = scores[j] ** 2 * steady + 1e-9 * np.log1p(blame[j])
+        tally[BLAME, j] += blame[j]
+        tally[LAST_BLAME, j] = blame[j]
+        if values[j] == values[j] and telling > tally[TELLING, j]:
+            tally[TELLING, j], tally[VALUE, j] = telling, values[j]
+            tally[EXPECTED, j], tally[BROKEN, j] = expected[j], broken[j]

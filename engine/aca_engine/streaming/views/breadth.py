@@ -26,7 +26,7 @@ _SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
 # The threshold starts from a daily peak, since rarer ones are often incidents. It rises by a share
 # for each factor of e by which alerts must be rarer, and by more for few variables, whose mean has
 # a longer tail.
-_RISE, _RISE_ALONE = 0.11, 1.3
+_RISE, _RISE_ALONE = 0.09, 0.6
 _OF_BULK = 2.35  # At one alert a week, it starts from at least this many times the 95th percentile.
 
 
