@@ -27,6 +27,7 @@ class Case:
     faults: list[tuple[Flags, float]] = field(default_factory=list)
     excused: list[Flags] = field(default_factory=list)
     most_pages: int | None = None  # In the excused rows.
+    learned: Flags | None = None  # Rows that must not page at all.
 
     @property
     def day(self) -> Floats:
@@ -122,6 +123,7 @@ def change_to_a_larger_unit(case: Case) -> Floats:
 def moved_job(case: Case) -> Floats:
     start = np.where(case.day < 16, 2, case.rng.choice([1, 3, 4, 22]))
     case.excused.append(case.span(16, 0, 4 * 24))
+    case.learned = case.span(20, 0, 3 * 24) & ((case.hour == 2) | (case.hour == start))
     job = (case.hour >= start) & (case.hour < start + case.rng.choice([0.5, 1]))
     return np.asarray(5 + case.noise() + 200 * (job | case.fault(25, 12, 0.5)))
 
@@ -299,6 +301,8 @@ def replay_kind(kind: Callable[[Case], Floats], seed: int) -> tuple[StreamResult
     excused = np.any([~new, *case.excused], axis=0)[new]
     if case.most_pages and result.paged[excused].sum() > case.most_pages + 1:
         wrong.append(f"{result.paged[excused].sum()} pages for one change")
+    if case.learned is not None and result.paged[case.learned[new]].any():
+        wrong.append("a page for what it should have learned")
     for fault, within in case.faults:
         first, last = days[fault[new]][[0, -1]]
         if not result.paged[(days >= first) & (days <= first + within / 24 + 1e-6)].any():

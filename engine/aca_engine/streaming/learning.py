@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aca_engine.arrays import Floats, Integers
+from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.changes import ChangeFilter
 from aca_engine.notices import Notice
 from aca_engine.streaming.bank import Bank
@@ -61,30 +61,13 @@ def learn(
     tails = np.nan_to_num(quantile(usual, np.array([_OUTSIDE, 1 - _OUTSIDE]))) * [[-1], [1]]
     band, bank = tails.clip(_BAND, 2 * _BAND), Bank.learn(departures)
     in_job = expectation.widths_at(local[coarse:]) > 1
-    rows = Rows(
-        times,
-        values,
-        departures,
-        units,
-        in_job,
-        matters,
-        bank.project(departures),
-        band,
-        bank,
-        pace,
-    )
+    along = bank.project(departures)
+    rows = Rows(times, values, departures, units, in_job, matters, along, band, bank, pace)
     medians, _ = rows.medians = running_medians(rows)
     budget = settings.false_alerts_per_week
     calibration = Calibration.of(times, budget)
     if record.count_surprises(now - WEEK, MILD, clock) < STORM * max(budget, 1):
-        weeks = max(budget, 1) * covered(times).sum() / WEEK
-        clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
-        brief = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, pace.step)]
-        calibration = (
-            calibration.without_pages(within(times, brief) & ~normal, departures)
-            .without_incidents(medians, _LASTING_A_WEEK * weeks)
-            .without_incidents(departures, _BRIEF_A_WEEK * weeks)
-        )
+        calibration = _without_incidents(calibration, rows, medians, record, normal, budget)
     margins = calibration.margins(departures)
     views = {name: view.learn(rows, calibration, margins) for name, view in VIEWS.items()}
 
@@ -113,6 +96,25 @@ def learn(
         reference=reference.clip(-1, 1).astype(np.float32),
         away_since=away_since,
         recent_breadth=np.zeros(1),
+    )
+
+
+def _without_incidents(
+    calibration: Calibration,
+    rows: Rows,
+    medians: Floats,
+    record: Record,
+    normal: Flags,
+    budget: float,
+) -> Calibration:
+    """Or each would raise the threshold that its like must pass."""
+    weeks = max(budget, 1) * covered(rows.times).sum() / WEEK
+    clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
+    brief = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, rows.pace.step)]
+    return (
+        calibration.without_pages(within(rows.times, brief) & ~normal, rows.departures)
+        .without_incidents(medians, _LASTING_A_WEEK * weeks)
+        .without_incidents(rows.departures, _BRIEF_A_WEEK * weeks)
     )
 
 

@@ -24,9 +24,9 @@ _TAIL, _OF_DEVIATION, _CHANGE_OF_DEVIATION = 0.99, 0.3, 0.1
 _LARGEST = 15.0  # Scales, so that a glitch soon leaves the averages.
 _SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
 # The threshold starts from a daily peak, since rarer ones are often incidents. It rises by a share
-# for each factor of e by which alerts must be rarer, and by more for few variables, whose mean has
-# a longer tail.
-_RISE, _RISE_ALONE = 0.09, 0.6
+# for each factor of e by which alerts must be rarer. The mean of few variables has a longer tail,
+# so it starts from a rarer peak, and rises by more.
+_RISE, _RISE_ALONE, _FEW = 0.09, 0.6, 3
 _OF_BULK = 2.35  # At one alert a week, it starts from at least this many times the 95th percentile.
 
 
@@ -59,7 +59,7 @@ class Breadth(View):
         breadth = _breadth(rows, sizes, changes, of_changes, memory)
         middle, bulk = np.quantile(breadth[calibration.counted_rows()], [0.5, 0.95])
         excess, week = breadth[:, None] - middle, calibration.of_last_week()
-        budget, rank = max(week.alerts, 1), calibration.daily
+        budget, rank = max(week.alerts, 1), calibration.daily * width / (width + _FEW)
         bar = max(
             calibration.peak(excess, rank).item(),
             week.peak(excess, STORM * budget).item(),
