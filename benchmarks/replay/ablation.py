@@ -53,6 +53,9 @@ ABLATIONS: dict[str, Removal] = {
     ),
     "Following a storm": _set("learning.STORM", np.inf),
     "Wariness after an incident": _set("watch._WARINESS", 1e-6),
+    "Forgetting an incident in breadth": _set(
+        "views.breadth.Breadth.forget_episode", lambda _: None
+    ),
     "The bulk in breadth's threshold": _set("views.breadth._OF_BULK", 0.0),
     "The margin for wild variables": _set("threshold._WIDEST_MARGIN", 1.0),
     "The refit after an incident": _set("refitting._AFTER_INCIDENT", np.inf),

@@ -112,6 +112,9 @@ class Watch:
             for memory, saved in zip(model.memories(), before, strict=True):
                 memory[:] = saved
             model.judge(values[:count], times[:count], self.changes, alone=False, learns=learns)
+        if not learns and self.episode is None:
+            for view in model.views.values():
+                view.forget_episode()
         self.spare_rows = max(self.spare_rows - max(count - early, 0), 0)
         if count:
             self.last_time = times.item(count - 1)

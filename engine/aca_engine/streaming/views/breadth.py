@@ -46,6 +46,9 @@ class Breadth(View):
     def memories(self) -> list[Floats]:
         return [self.memory]
 
+    def forget_episode(self) -> None:
+        self.memory[:] = 0.0
+
     @classmethod
     def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
         width, deviation = rows.values.shape[1], deviation_of(sample(rows.values))

@@ -62,6 +62,9 @@ class View(ABC):
         """The fields that rows change. A view with none can judge a row alone."""
         return []
 
+    def forget_episode(self) -> None:  # noqa: B027
+        """One has just recovered, and must not echo."""
+
     @classmethod
     @abstractmethod
     def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
