@@ -69,7 +69,8 @@ class _Storm:
 
     def takes(self, alert: Alert) -> bool:
         stored, job = self.investigation, self.investigation.job
-        if stored.at is None or abs(alert.started_at - stored.at) > _STORM:
+        # Prometheus' clock may be ahead of ours.
+        if stored.at is None or abs(min(alert.started_at, utc_now()) - stored.at) > _STORM:
             return False
         if job.status in ACTIVE:
             return True

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -39,6 +39,9 @@ class Departures:
 
     @cached_property
     def sizes(self) -> Floats:
+        return self._averaged(np.nanmean)
+
+    def _averaged(self, average: Callable[..., Floats]) -> Floats:
         """In spreads. A series that has stopped or begun counts as far."""
         metrics = self.metrics
         alert = metrics.row_at(milliseconds(self.at) if self.at else metrics.times[-1])
@@ -48,7 +51,7 @@ class Departures:
             warnings.simplefilter("ignore", RuntimeWarning)
             center = np.nanmedian(past, axis=0)
             spread = np.fmax(np.nanstd(past, axis=0), 0.02 * np.abs(center))
-            sizes = np.nanmean(np.abs(recent - center), axis=0) / np.fmax(spread, 1e-12)
+            sizes = average(np.abs(recent - center), axis=0) / np.fmax(spread, 1e-12)
         is_one_sided = np.isnan(past).all(axis=0) != np.isnan(recent).all(axis=0)
         return np.where(is_one_sided, 2 * ABNORMAL, np.nan_to_num(sizes))
 
@@ -57,8 +60,9 @@ class Departures:
         return columns[int(self.sizes[columns].argmax()) if columns[1:] else 0]
 
     def calm_groups(self) -> set[str]:
-        groups = self.metrics.groups
-        return set(groups) - {groups[j] for j in np.flatnonzero(self.sizes > ABNORMAL)}
+        """By the median, since among a service's many series there is always a blip."""
+        groups, sizes = self.metrics.groups, self._averaged(np.nanmedian)
+        return set(groups) - {groups[j] for j in np.flatnonzero(sizes > ABNORMAL)}
 
 
 def symptom_of(
