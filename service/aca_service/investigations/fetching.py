@@ -99,8 +99,10 @@ def series_in(
     if step is None:
         n_rows = min(max(_CELLS // n_series, _FEWEST_ROWS), _MOST_ROWS)
         step = interval * max(math.ceil((window.at - first) / n_rows / interval), 1)
+    # Targets are scraped in turn. Over two samples, one change would show in different rows.
+    rate_window = max(step + interval, 4 * interval)
     queries = scope.queries or {
-        name: each.query(step + interval) for name, each in found.measures.items()
+        name: each.query(rate_window) for name, each in found.measures.items()
     }
     grids = [
         Grid(start + (window.end - start) % step, step, (end - start) // step + 1)
