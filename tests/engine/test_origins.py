@@ -180,6 +180,24 @@ def test_a_new_pod_is_compared_with_the_one_it_replaces(times, named):
     assert found.groups[:1] == named
 
 
+def test_a_slow_rollout_that_replaces_every_pod_is_not_blamed_on_its_caller():
+    normal, during = calm()
+    during[["web|latency", "cart|latency", "db|latency"]] += 200
+    normal["new"], during["new"] = np.nan, during["db|latency"].where(during.index > 0)
+    during["db|latency"] = np.nan
+    groups, kinds = [*ABOUT["groups"], "db"], [*ABOUT["kinds"], "latency"]
+    assert investigate(normal, during, groups, kinds, 0, CHAIN).groups[0] == "db"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_no_calls_the_last_of_a_chain_is_told_by_its_size(seed):
+    rng = np.random.default_rng(seed)
+    rows = np.array([0.06, 0.04, 0.02]) * rng.normal(1, 0.05, (85, 3))
+    delay = ((np.arange(25)[:, None] - rng.uniform(1, 2, 3)) / 4).clip(0, 1)
+    during = rows[60:] + 0.5 * delay * rng.normal(1, 0.03, (25, 3))
+    assert investigate(rows[:60], during, SERVICES[:3], ["latency"] * 3, 0).groups[0] == "db"
+
+
 def test_awkward_arguments_change_nothing():
     normal, during = slow_chain()
     normal["mail|cpu"] = during["mail|cpu"] = np.nan

@@ -12,6 +12,8 @@ from aca_engine.origins.departures import MOVED, Departures, group_scores
 _LATE = 0.2  # What a group loses by changing a whole span after the first.
 _SAME_TIME = 2  # Rows. Metrics are sampled and averaged over different windows.
 _SHARPNESS = 4  # In an incident much correlates, so only near-perfect likeness tells.
+# Every link of a chain is this like the symptom. With no calls to follow, size tells them apart.
+_AS_LIKE = 0.985
 _OTHER_KINDS = 0.15
 _OWN_GROUP = 0.5  # The symptom's group is like it of necessity.
 _SIZE_BESIDE_LIKENESS = 0.05
@@ -117,6 +119,10 @@ def _likeness(case: Case, z: Floats, symptom: int) -> Floats:
     a column may lead the symptom, as causes do.
     """
     before = max(2, len(z) // 3)
+    # A new pod has no values at first. As zeros, they would pass for a late change.
+    first = (~np.isnan(case.during)).argmax(axis=0)
+    is_unborn = (np.arange(len(z))[:, None] < first) & np.isnan(case.normal).all(axis=0)
+    z = np.where(is_unborn, z[first, np.arange(z.shape[1])], z)
     courses = np.pad(z, ((before, 0), (0, 0))).T
     best = np.zeros(len(courses))
     for lead in {len(z) * share // 100 for share in (0, 4, 8, 12, 16)}:
@@ -135,9 +141,12 @@ def _of_kind(case: Case, symptom: int) -> Flags:
 def _by_likeness(
     case: Case, found: Departures, likeness: Floats, sizes: Floats, symptom: int
 ) -> Floats:
+    if not len(case.calls):
+        likeness = np.minimum(likeness, _AS_LIKE)
     evidence = likeness**_SHARPNESS * np.minimum(found.extent / MOVED, 1)
     same, own = _of_kind(case, symptom), case.group[symptom]
-    weights = np.log1p(found.size) * same
+    # A pod that was replaced has no course to compare.
+    weights = np.log1p(np.minimum(found.size, np.abs(found.level))) * same
     scores = np.bincount(case.group, weights * evidence) / (np.bincount(case.group, weights) + 1e-9)
     scores[own] *= _OWN_GROUP
     others = np.zeros(len(scores))

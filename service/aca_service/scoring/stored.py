@@ -11,16 +11,17 @@ from aca_service.db.base import get_or_raise
 from aca_service.db.chunks import chunk_starts, read_chunk
 from aca_service.db.connection import Database
 from aca_service.errors import ConflictError
-from aca_service.jobs.records import Job, Status
+from aca_service.jobs.records import Job, Kind, Status
 from aca_service.scoring.records import ResultChunk
 
 
 def finished_scoring(session: Session, job_id: str) -> Job:
     job = get_or_raise(session, Job, job_id)
     if not job.n_parts:
-        raise ConflictError(
-            f"Job {job.id} is not a score job, so it has no results.", code="no_results"
-        )
+        message = f"Job {job.id} is not a score job, so it has no results."
+        if job.kind == Kind.INVESTIGATION:
+            message += f" Its finding is at /v1/investigations/{job.id}."
+        raise ConflictError(message, code="no_results")
     if job.status != Status.SUCCEEDED:
         raise ConflictError(
             f"Job {job.id} has no results: its status is {job.status}.", code="no_results"
