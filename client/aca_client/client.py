@@ -18,6 +18,7 @@ from aca_client.monitors import Monitors
 from aca_client.options import FitOptions, ReadOptions
 from aca_client.records import Dataset, Job, Model, ModelSummary
 from aca_client.results import Scores
+from aca_client.situations import Situations
 
 if TYPE_CHECKING:
     import pyarrow
@@ -49,6 +50,7 @@ class Client:
         self.models = Models(self._connection)
         self.monitors = Monitors(self._connection)
         self.incidents = Incidents(self._connection)
+        self.situations = Situations(self._connection)
         self.backtests = Backtests(self._connection)
         self.investigations = Investigations(self._connection)
         self.annotations = Annotations(self._connection)

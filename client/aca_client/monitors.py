@@ -8,7 +8,7 @@ from aca_client.connection import Connection, path_of
 from aca_client.encoding import Data, command_body, table_body
 from aca_client.options import Duration, MonitorOptions, ReadOptions, SeriesOptions, Span
 from aca_client.records import Job, Monitor
-from aca_client.watching import Entity, LookBack, Maintenance, Pushed, Series
+from aca_client.watching import Entity, LookBack, Maintenance, Peers, Pushed, Series
 
 
 class Monitors:
@@ -77,6 +77,10 @@ class Monitors:
     ) -> Series:
         """An entity's score, and each variable with its band."""
         return self._connection.get(Series, f"{_entity_path(monitor, entity)}/series", **options)
+
+    def peers(self, monitor: Monitor | str) -> Peers:
+        """The entities that differ from the rest now, and in what."""
+        return self._connection.get(Peers, f"{path_of('monitors', monitor)}/peers")
 
     def forget(self, monitor: Monitor | str, entity: Entity | str) -> None:
         """Delete an entity that is gone for good, so that it no longer counts as silent."""

@@ -60,6 +60,7 @@ class MonitorOptions(Parameters, total=False):
     source: str | None
     by: Sequence[str] | None
     dataset_id: str | None
+    page_for: str | None
     false_alerts_per_week: float | None
     timezone: str | None
     history_days: int | None

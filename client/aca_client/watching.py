@@ -130,6 +130,77 @@ class IncidentDetail(Incident):
     series: Series
 
 
+class VariableChange(Share):
+    """A variable's part in a situation, or in how an entity differs from its peers."""
+
+    value: float
+    expected: float
+
+
+class SituationEntity(Record):
+    """An entity's part in a situation. `reason` is incident, pooled or newcomer."""
+
+    id: str
+    labels: dict[str, str]
+    reason: str
+    peak_score: float
+    incident_id: str | None
+
+
+class Situation(Record):
+    """Incidents that belong together. `extent` is fleet if the whole fleet moved, or else part."""
+
+    __shown__ = ("id", "monitor", "state", "severity", "start", "explanation")
+
+    id: str
+    monitor: str | None
+    state: str
+    start: datetime
+    end: datetime | None
+    ending: str | None
+    paged_at: datetime | None
+    pages: list[datetime]
+    severity: str
+    labels: dict[str, str]
+    page_labels: list[dict[str, str]]
+    incident_ids: list[str]
+    explanation: str
+    extent: str
+    n_entities: int
+    n_fleet: int
+    peak_score: float
+    variables: list[VariableChange]
+    entities: list[SituationEntity]
+    verdict: str | None
+
+
+class Peer(Record):
+    """An entity against the others of its monitor."""
+
+    __shown__ = ("labels", "score", "explanation")
+
+    entity_id: str
+    labels: dict[str, str]
+    score: float
+    differs: bool
+    regime: int
+    projection: list[float]
+    variables: list[VariableChange]
+    explanation: str | None
+
+
+class Peers(Record):
+    """`items` are the entities that differ from the rest. `note` says why none were compared."""
+
+    __shown__ = ("n_entities", "items", "note")
+
+    n_entities: int
+    items: list[Peer]
+    others: list[Peer]
+    components: list[list[Share]]
+    note: str | None
+
+
 class PointVariable(Share):
     """A variable's part in one point, with its expected band."""
 
@@ -214,6 +285,7 @@ class Backtest(Record):
     n_incidents: int
     alerts_per_week: float | None
     entities: list[BacktestEntity]
+    situations: list[Situation] | None = None
     silences: list[Silence] = Field(default_factory=list)
     warnings: list[str]
     notices: list[Notice]

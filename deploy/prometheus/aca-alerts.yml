@@ -8,7 +8,7 @@ groups:
       # Each new fault that joins an incident is one more alert, with the label `incident_page`.
       - alert: AcaAnomaly
         expr: >-
-          (last_over_time(aca_monitor_incident_peak_score[5m])
+          ((last_over_time(aca_monitor_incident_peak_score[5m])
             or last_over_time(aca_monitor_incident_peak_score[5m])
               + ignoring (incident_page) group_right () 0 * (
                 last_over_time(aca_monitor_incident_page_timestamp_seconds[5m])
@@ -22,7 +22,8 @@ groups:
             and ignoring (sent_as, incident_page) last_over_time(aca_monitor_incident_open[5m]) == 1
           or min_over_time(aca_monitor_score[2m]) > 1
             and aca_monitor_score offset 2m
-            and aca_monitor_time_aware == 0
+            and aca_monitor_time_aware == 0)
+          unless on (monitor) last_over_time(aca_monitor_situations_open[5m])
         labels:
           severity: warning
         annotations:
@@ -51,6 +52,21 @@ groups:
             {{- label "variable" . }} is {{ template "plain" (value .) }}{{ end }}
             {{- range printf "aca_monitor_variable_expected and %s" $top | query }}, expected about
             {{ template "plain" (value .) }}{{ end }}
+
+      # A monitor that pages for situations has this in place of AcaAnomaly. Each page is an alert,
+      # and brings its own severity. While the service reaches Alertmanager itself, it sends an
+      # alert of this name, so the rule stands back.
+      - alert: AcaSituation
+        expr: >-
+          (aca_monitor_situation_page_timestamp_seconds
+            or last_over_time(aca_monitor_situation_page_timestamp_seconds[5m])
+              unless on (monitor) aca_monitor_situations_open)
+          unless on () min_over_time(aca_notifications_failing{receiver=~"alertmanager.*"}[10m]) == 0
+        annotations:
+          summary: >-
+            {{ $labels.monitor }}:
+            {{ with printf "aca_monitor_situation_info{situation=%q}" $labels.situation | query }}
+            {{- label "explanation" (first .) }}{{ else }}a situation is open{{ end }}
 
       - alert: AcaMonitorDataMissing
         expr: aca_monitor_data_fresh == 0 unless aca_monitor_in_maintenance == 1

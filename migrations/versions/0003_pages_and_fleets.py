@@ -41,3 +41,32 @@ def upgrade() -> None:
         sa.Column("monitors", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_pollers"),
     )
+    _add_situations()
+
+
+def _add_situations() -> None:
+    op.add_column("monitors", sa.Column("round", sa.JSON()))
+    op.add_column("monitors", sa.Column("round_due_at", sa.DateTime(timezone=True)))
+    op.create_table(
+        "gatherings",
+        sa.Column("monitor", sa.Text(), nullable=False),
+        sa.Column("state", sa.LargeBinary(), nullable=False),
+        sa.Column("taken", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("monitor", name="pk_gatherings"),
+        sa.ForeignKeyConstraint(
+            ["monitor"], ["monitors.name"], name="fk_gatherings_monitor", ondelete="CASCADE"
+        ),
+    )
+    op.create_table(
+        "situations",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("monitor", sa.Text(), nullable=False),
+        sa.Column("start", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("end", sa.DateTime(timezone=True)),
+        sa.Column("paged_at", sa.DateTime(timezone=True)),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_situations"),
+    )
+    for columns in (["monitor", "start"], ["end"], ["created_at"]):
+        op.create_index(f"ix_situations_{'_'.join(columns)}", "situations", columns)

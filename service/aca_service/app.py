@@ -25,6 +25,7 @@ from aca_service.monitors.endpoints import router as monitors
 from aca_service.monitors.entity_endpoints import router as entities
 from aca_service.monitors.incident_endpoints import router as incidents
 from aca_service.monitors.polling import polling
+from aca_service.monitors.situation_endpoints import router as situations
 from aca_service.monitors.streams import StreamCache
 from aca_service.notifications.sending import sending
 from aca_service.operations.endpoints import router as operations
@@ -50,6 +51,7 @@ _ROUTERS = (
     monitors,
     entities,
     incidents,
+    situations,
     backtests,
     investigations,
     annotations,
@@ -63,6 +65,7 @@ _READING_ORDER = (
     "scoring",
     "monitors",
     "incidents",
+    "situations",
     "backtests",
     "investigations",
     "annotations",

@@ -5,11 +5,19 @@ from aca_service.annotations.records import Annotation
 from aca_service.backtests.records import Backtest, BacktestSeries
 from aca_service.datasets.records import Dataset, DatasetChunk
 from aca_service.db.base import Base
-from aca_service.incidents.records import Incident
+from aca_service.incidents.records import Incident, Situation
 from aca_service.investigations.records import Alert, Investigation
 from aca_service.jobs.records import Job, JobOutcome
 from aca_service.models.records import Model, ModelName, ObservationChunk
-from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk, Poller, Snapshot
+from aca_service.monitors.records import (
+    Entity,
+    Gathering,
+    Maintenance,
+    Monitor,
+    PointChunk,
+    Poller,
+    Snapshot,
+)
 from aca_service.notifications.records import Notification
 from aca_service.scoring.records import ResultChunk
 from aca_service.web.records import Answer
@@ -24,6 +32,7 @@ __all__ = [
     "Dataset",
     "DatasetChunk",
     "Entity",
+    "Gathering",
     "Incident",
     "Investigation",
     "Job",
@@ -38,5 +47,6 @@ __all__ = [
     "PointChunk",
     "Poller",
     "ResultChunk",
+    "Situation",
     "Snapshot",
 ]

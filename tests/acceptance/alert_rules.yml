@@ -106,3 +106,34 @@ tests:
         exp_samples:
           - {labels: '{alertname="AcaMonitorNotEvaluated"}', value: 1}
           - {labels: '{alertname="AcaNotificationsFailing"}', value: 1}
+
+  - name: A situation stands for its incidents, outlives a failed scrape, and ends at once
+    interval: 1m
+    input_series:
+      - {series: 'aca_monitor_incident_open{monitor="m", host="a"}', values: 1 1 stale 1 0}
+      - {series: 'aca_monitor_incident_peak_score{monitor="m", host="a"}', values: 6 6 stale 6 stale}
+      - {series: 'aca_monitor_situations_open{monitor="m"}', values: 0 1 stale 1 0}
+      - {series: 'aca_monitor_situation_info{monitor="m", situation="s", explanation="cpu is up"}', values: _ 1 stale 1 stale}
+      - {series: 'aca_monitor_situation_page_timestamp_seconds{monitor="m", situation="s", severity="warning"}', values: _ 60 stale 60 stale}
+    alert_rule_test:
+      - {alertname: AcaAnomaly, eval_time: 1m, exp_alerts: []}
+      - {alertname: AcaAnomaly, eval_time: 2m, exp_alerts: []}
+      - alertname: AcaSituation
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {monitor: m, situation: s, severity: warning}
+            exp_annotations: {summary: "m: cpu is up"}
+      - alertname: AcaSituation
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {monitor: m, situation: s, severity: warning}
+            exp_annotations: {summary: "m: a situation is open"}
+      - {alertname: AcaSituation, eval_time: 4m, exp_alerts: []}
+
+  - name: A situation that the service sends itself is not sent twice
+    interval: 1m
+    input_series:
+      - {series: 'aca_notifications_failing{receiver="alertmanager"}', values: 0x2}
+      - {series: 'aca_monitor_situation_page_timestamp_seconds{monitor="m", situation="s"}', values: 60x2}
+    alert_rule_test:
+      - {alertname: AcaSituation, eval_time: 1m, exp_alerts: []}

@@ -166,7 +166,7 @@ def test_one_broken_host_of_three_pages_and_resolves(deploy, mode, site, alertma
     assert re.match(summary, alert["annotations"]["summary"])
     assert re.fullmatch(SENTENCE, alert["annotations"]["description"])
     for query in dashboard_queries(monitor="shop", label="instance", entity="b", variable="cpu"):
-        assert prometheus.query(query), query
+        assert bool(prometheus.query(query)) == ("situation" not in query), query
 
     hosts.broken = set()
     resolved, *_ = wait_until(lambda: alertmanager.paged("resolved"), "the resolution")

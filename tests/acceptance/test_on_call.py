@@ -43,11 +43,13 @@ def test_from_the_demo_to_an_incident_and_feedback(browser, deploy, tmp_path):
     with closing(Visit(browser, api.url)) as tab:
         page = tab.page
         press(page, "Start the demo")
-        expect(page.get_by_role("heading", level=1)).to_have_text("1 open incident")
+        expect(page.get_by_role("heading", level=1)).to_have_text("1 open situation")
         expect(page.get_by_role("row", name="demo")).to_contain_text("1 alerting2 healthy")
         (incident,) = api.read("/v1/incidents", state="open")["items"]
 
-        page.get_by_role("link", name="host=web-2 · began").press("Enter")
+        page.get_by_role("link", name="demo · began").press("Enter")
+        expect(page.get_by_role("heading", level=1)).to_contain_text("on host web-2")
+        page.get_by_role("link", name="Its incident").press("Enter")
         expect(page).to_have_url(f"{api.url}/#/incidents/{incident['id']}")
         expect(page.get_by_role("heading", level=1)).to_have_text(incident["explanation"])
         expect(page.locator("figure", has_text="latency").locator(".band")).to_be_visible()

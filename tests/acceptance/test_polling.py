@@ -12,6 +12,7 @@ from tests.support.prometheus import Prometheus
 from tests.support.servers import PostgreSQL
 from tests.support.streams import CALM, Fleet, Watched, backtest, codes, essence, swaying
 from tests.support.tables import slow_fit
+from tests.support.zones import situations
 
 QUERIES = {"cpu": swaying(40, 2.1), "latency": swaying(120, 1.3)}
 QUICK = {"window": "10m", "step": "1s", "query_offset": 0}
@@ -265,3 +266,13 @@ def test_a_scrape_says_that_the_database_is_down(deploy):
         assert monitor.scrape()["data_fresh"] == 0
     finally:
         database.remove()
+
+
+def test_a_polled_fault_on_two_hosts_is_one_situation(polling_api, name):
+    jump = [(time.time() + 10, 10**10)]
+    hosts = (swaying(120, 1.3, host, jump if host != "c" else ()) for host in "abc")
+    given = {"queries": {"latency": " or ".join(hosts)}, "by": ["host"], "page_for": "situations"}
+    monitor = Watched.create(polling_api, name, **given, **QUICK)
+    (situation,) = wait_until(lambda: situations(monitor), "the situation")
+    assert situation["explanation"].endswith("× on 2 of 3 hosts")
+    polling_api.expect(204, "DELETE", monitor.path)

@@ -15,6 +15,7 @@ from aca_service.cli import (
     replay,
     running,
     score,
+    situations,
 )
 
 _COMMANDS = (
@@ -27,6 +28,7 @@ _COMMANDS = (
     fit.fit,
     score.score,
     monitors.monitors,
+    situations.situations,
     incidents.incidents,
     models.models,
     running.worker,

@@ -35,6 +35,9 @@ def demo(url: str | None, replace: bool) -> None:
         incidents = list(client.incidents.list(monitor="demo"))
         show(f"The monitor demo has {counted(len(incidents), 'incident')}.", bold=True)
         show(lead=f"  {client.url}/")
+        for situation in client.situations.list(monitor="demo", state="open", paged=True):
+            show(f"Paged: {situation.explanation}")
+            show(lead=f"  {client.url}/#/situations/{situation.id}")
         for incident in incidents:
             if incident.state == "open":
                 show(f"Open on {', '.join(incident.labels.values())}: {incident.explanation}")

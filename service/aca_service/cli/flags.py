@@ -69,7 +69,10 @@ FITTING = {
     "random_state": Flag("SEED", "The seed. Default: 0.", int),
 }
 STREAMING = {
-    "false_alerts_per_week": Flag("N", "The sensitivity, for each entity. Default: 1.", float),
+    "false_alerts_per_week": Flag(
+        "N", "The sensitivity: for each entity, or with situations for all. Default: 1.", float
+    ),
+    "page_for": Flag("WHAT", "incidents (the default), or situations, which gather them."),
     "timezone": Flag("ZONE", "Days and weeks follow this clock. Default: UTC."),
     **CHANGES,
     "history_days": Flag("N", "How many days are kept to learn from. Default: 28.", int),

@@ -67,6 +67,17 @@ def count_of_anomalies(n_anomalies: int, n_rows: int) -> str:
     return f"{found} in {counted(n_rows, 'row')}."
 
 
+def show_situations(situations: Sequence[Document]) -> None:
+    """Those that paged."""
+    for situation in (each for each in situations if each["pages"]):
+        when = span_text(situation["start"], situation["end"])
+        count = counted(len(situation["incident_ids"]), "incident")
+        show()
+        show(f"{when if situation['end'] else f'Since {when}'}  {count}", bold=True)
+        show(situation["explanation"], lead="  ")
+        show(", ".join(map(span_text, situation["pages"])), lead="  Paged: ")
+
+
 def show_incidents(incidents: Sequence[Document]) -> None:
     for incident in incidents:
         when = span_text(incident["start"], incident["end"])

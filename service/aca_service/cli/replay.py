@@ -22,7 +22,7 @@ from aca_service.cli.terminal import ProgressLine, show, show_json
 )
 @flags.report_flag
 @flags.json_flag
-@click.option("--fail-on-incident", is_flag=True, help="Exit with 3 if there is an incident.")
+@click.option("--fail-on-incident", is_flag=True, help="Exit with 3 if anything would page.")
 @flags.with_flags(flags.STREAMING)
 @flags.with_flags(flags.READING)
 @plain_failures()
@@ -54,15 +54,20 @@ def replay(
     if report:
         write_report(report, page)
 
+    situations = document["situations"]
     if as_json:
         show_json(document)
     else:
         title, learned = replay_headline(document)
         show(title, bold=True)
         show(learned)
-        printing.show_incidents(document["incidents"])
+        if situations is None:
+            printing.show_incidents(document["incidents"])
+        else:
+            printing.show_situations(situations)
         printing.show_silences(document["silences"])
     if report:
         show(f"Wrote the report to {report}.", err=True)
-    if fail_on_incident and document["incidents"]:
+    paging = document["incidents"] if situations is None else situations
+    if fail_on_incident and any(each["pages"] for each in paging):
         raise SystemExit(Exit.ANOMALIES)

@@ -17,6 +17,7 @@ _MONITOR = {
     "name": "demo",
     "source": "push",
     "by": ["host"],
+    "page_for": "situations",
     "false_alerts_per_week": 0.1,
     # No more points come, and a newcomer needs time to look around.
     "stale_after": "1h",

@@ -40,3 +40,18 @@ class Incident(Base):
     @property
     def state(self) -> str:
         return "open" if self.end is None else "closed"
+
+
+class Situation(Base):
+    """A live monitor's. Those of a backtest are in its summary."""
+
+    __tablename__ = "situations"
+    __table_args__ = (Index(None, "monitor", "start"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    monitor: Mapped[str]
+    start: Mapped[datetime]
+    end: Mapped[datetime | None] = mapped_column(index=True)
+    paged_at: Mapped[datetime | None]
+    document: Mapped[dict[str, Any]]
+    created_at: Mapped[datetime] = mapped_column(default=utc_now, index=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Select, delete, exists, or_, select
+from sqlalchemy import Select, delete, exists, or_, select, true
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.incidents import EARLIER_COMPARED, Neighbours
@@ -14,7 +14,7 @@ from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.db.bulk import batches
 from aca_service.errors import ConflictError, NotFoundError
-from aca_service.incidents.records import Incident
+from aca_service.incidents.records import Incident, Situation
 from aca_service.jobs.records import Job, Kind, Status
 from aca_service.notifications import outbox
 from aca_service.notifications.receivers import receivers_of
@@ -115,13 +115,15 @@ def announce(session: Session, settings: Settings, news: Sequence[IncidentView])
 
 def delete_all(session: Session, monitor: str) -> None:
     session.execute(delete(Incident).filter_by(monitor=monitor, backtest_id=None))
+    session.execute(delete(Situation).filter_by(monitor=monitor))
 
 
 def forget_old_incidents(backend: Backend) -> None:
     since = utc_now() - timedelta(days=backend.settings.keep_incidents_days)
-    old = (Incident.created_at < since) & (Incident.end < since) & Incident.backtest_id.is_(None)
-    with backend.db.read() as session:
-        if not session.scalar(select(exists().where(old))):
-            return
-    with backend.db.write() as session:
-        session.execute(delete(Incident).where(old))
+    for kind, is_live in ((Incident, Incident.backtest_id.is_(None)), (Situation, true())):
+        old = (kind.created_at < since) & (kind.end < since) & is_live
+        with backend.db.read() as session:
+            if not session.scalar(select(exists().where(old))):
+                continue
+        with backend.db.write() as session:
+            session.execute(delete(kind).where(old))

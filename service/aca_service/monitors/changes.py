@@ -79,6 +79,8 @@ class Change:
     """False for a newcomer past the limit, of which nothing is stored."""
     past_limit: Sequence[str] = ()
     """The variables that there was no room for."""
+    time_before: int | None = None
+    """That of the entity's newest point before those `added`."""
 
     @property
     def is_empty(self) -> bool:
@@ -202,6 +204,7 @@ class Change:
         if not len(points):
             return
         entity, newest = self.entity, points[-1:]
+        self.time_before = entity.last_time
         entity.revision, time = new_id("rev"), int(newest["time"][0])
         before = None if self.replaces_points else entity.last_time
         if before is not None and time <= before:

@@ -7,7 +7,6 @@ from sqlalchemy.orm import Session
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.clocks import SKEW, are_leaps, sound_part, usual_step
 from aca_service.db.base import new_id
-from aca_service.incidents.service import announce
 from aca_service.monitors import incidents, storing
 from aca_service.monitors.changes import show_newest
 from aca_service.monitors.points import delete_points_after, read_points
@@ -59,7 +58,7 @@ def misdated_after(session: Session, entity: Entity, rows: Table, now: int) -> i
 
 def take_back(session: Session, settings: Settings, entity: Entity, after: int) -> None:
     """Delete a locked entity's later points. If its snapshot has them, it learns from the rest."""
-    announce(session, settings, incidents.close_open(session, entity, "unwatched"))
+    incidents.close_all(session, settings, [entity], "unwatched")
     delete_points_after(session, entity, after)
     if not len(kept := read_points(session, entity)):
         storing.remove(session, settings, [entity])

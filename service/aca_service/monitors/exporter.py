@@ -11,18 +11,21 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from aca_service.analysis.scoring import score
+from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.incidents.service import matching, views
 from aca_service.models.cache import ServedModel
+from aca_service.monitors import situations
+from aca_service.monitors.gathering import gathers
 from aca_service.monitors.maintenance import in_force, spans_for
 from aca_service.monitors.points import from_bytes
 from aca_service.monitors.records import Entity, Maintenance, Monitor
 from aca_service.monitors.schedule import current_model, failed_fit
 from aca_service.monitors.states import WORST_FIRST, Freshness, entities_of
-from aca_service.prometheus.labels import PAGE, safe_labels
+from aca_service.prometheus.labels import PAGE, safe_labels, situation_labels
 from aca_service.prometheus.schemas import seconds
 from aca_service.tables import Table
 
@@ -37,6 +40,10 @@ _MEANINGS = {
     "model_age_seconds": "Time since the last fit.",
     "evaluation_fresh": "0 while polling fails or is overdue, or a limit keeps rows out.",
     "entities": "How many entities are in this state.",
+    "situations_open": "How many have paged and are open. Only where situations notify.",
+    "situation_info": "1, with the open situation's sentence as a label.",
+    "situation_entities": "How many entities the open situation has.",
+    "situation_page_timestamp_seconds": "When the open situation paged, with that severity.",
     "data_fresh": "1 if every variable has a current value.",
     "data_age_seconds": "Time since that of the newest point.",
     "learning": "1 until there are enough points to judge by.",
@@ -69,6 +76,7 @@ class Status:
     entities: Sequence[Entity]
     open_incidents: dict[str, IncidentView]
     """By entity id."""
+    open_situations: Sequence[SituationView]
     maintenance: Sequence[Maintenance]
     refit_failed: bool
     fitted_at: datetime | None
@@ -95,11 +103,13 @@ def read_status(backend: Backend, name: str) -> Status:
             if rolled_back or not any(entity.generation for entity in entities):
                 scored_by = model.id
         opened = views(session, matching(monitor=name, state="open"))
+        paging = situations.matching(monitor=name, state="open", paged=True)
         return Status(
             monitor=monitor,
             freshness=freshness,
             entities=entities,
             open_incidents={each.entity_id: each for each in opened},
+            open_situations=list(map(situations.view_of, session.scalars(paging))),
             maintenance=in_force(session, name),
             refit_failed=failed_fit(session, monitor) is not None,
             fitted_at=model.created_at if model else monitor.fitted_at,
@@ -152,12 +162,25 @@ def scrape(status: Status, model: ServedModel | None) -> bytes:
         counts = freshness.count(status.entities)
         for state in WORST_FIRST:
             gauges.add(own | {"state": state}, entities=counts[state])
+    if gathers(status.monitor):
+        _add_situations(gauges, own, status.open_situations)
     for entity in status.entities:
         labels = own | safe_labels(entity.labels, ("monitor", "variable", "incident", PAGE))
         _add_state(gauges, labels, status, entity, time_aware=model is None)
         verdict = _stored_verdict(entity) if model is None else _model_verdict(entity, model)
         _add_verdict(gauges, labels, verdict, heard=freshness.is_heard(entity))
     return generate_latest(gauges)
+
+
+def _add_situations(gauges: _Gauges, own: dict[str, str], found: Sequence[SituationView]) -> None:
+    gauges.add(own, situations_open=len(found))
+    for each in found:
+        labels = own | {"situation": each.id}
+        gauges.add(labels | {"explanation": each.explanation}, situation_info=1)
+        gauges.add(labels, situation_entities=each.n_entities)
+        for number, (page, shared) in enumerate(zip(each.pages, each.page_labels, strict=True), 1):
+            paged = situation_labels(labels, shared, number)
+            gauges.add(paged, situation_page_timestamp_seconds=page.timestamp())
 
 
 def _add_state(

@@ -16,7 +16,7 @@ from aca_service.jobs.records import Job, Kind
 from aca_service.models.fitting import fit_version
 from aca_service.models.records import Model
 from aca_service.models.versions import prune
-from aca_service.monitors import maintenance, storing
+from aca_service.monitors import gathering, maintenance, rounds, storing
 from aca_service.monitors.changes import Change, new_entity
 from aca_service.monitors.clocks import sound_for
 from aca_service.monitors.limits import check_entities, check_variables
@@ -129,6 +129,7 @@ def _install(
     storing.remove(session, settings, replaced)
     fresh = [change.copy() for change in chosen]
     storing.store(session, settings, monitor, fresh)
+    gathering.pass_over(session, monitor, [change.entity for change in fresh])
     if replaced:
         storing.note_variables(session, monitor)
 
@@ -138,7 +139,7 @@ def _install(
             if span[1] > change.entity.last_time:
                 order(change.entity, "ignore", *span)
     # Points that were pushed while the history was being fitted.
-    now, spool = p.as_milliseconds(utc_now()), Spool()
+    now, spool, judged = p.as_milliseconds(utc_now()), Spool(), []
     for begun, rows in waiting:
         entity = session.get_one(Entity, begun.id)
         change = Change(entity, entity.revision)
@@ -148,3 +149,5 @@ def _install(
             change.settle(spool, monitor.in_use(), utc_now())
             storing.mark_seen(entity, monitor.in_use(), utc_now())
             storing.store(session, settings, monitor, [change])
+            judged.append(change)
+    rounds.take(session, settings, monitor, judged)

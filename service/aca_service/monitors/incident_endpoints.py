@@ -4,13 +4,12 @@ from typing import Annotated, Literal
 
 from fastapi import Query
 from fastapi.responses import HTMLResponse
-from pydantic import BeforeValidator
 
 from aca_service.analysis.streams.schemas import IncidentDetail, IncidentView
 from aca_service.documents import Name
 from aca_service.incidents.service import matching
 from aca_service.monitors import incidents
-from aca_service.monitors.schemas import FeedbackCommand, QueryTime
+from aca_service.monitors.schemas import OR_EMPTY, FeedbackCommand, QueryTime
 from aca_service.report.incident_page import policy, render_incident
 from aca_service.roles import Role, allow
 from aca_service.web.paging import Page, Paging, page_of
@@ -19,20 +18,17 @@ from aca_service.web.state import Api
 
 router = api_router("/v1/incidents", "incidents")
 
-# A form or a template leaves a filter that isn't used empty.
-_OR_EMPTY = BeforeValidator(lambda text: text or None)
-
 
 @router.get("")
 @allow(Role.READER)
 def list_incidents(
     api: Api,
     paging: Paging,
-    monitor: Annotated[Name | None, _OR_EMPTY] = None,
-    entity_id: Annotated[Name | None, _OR_EMPTY] = None,
-    state: Annotated[Literal["open", "closed"] | None, _OR_EMPTY] = None,
-    since: Annotated[QueryTime | None, Query(description="Not over by then."), _OR_EMPTY] = None,
-    until: Annotated[QueryTime | None, Query(description="Begun by then."), _OR_EMPTY] = None,
+    monitor: Annotated[Name | None, OR_EMPTY] = None,
+    entity_id: Annotated[Name | None, OR_EMPTY] = None,
+    state: Annotated[Literal["open", "closed"] | None, OR_EMPTY] = None,
+    since: Annotated[QueryTime | None, Query(description="Not over by then."), OR_EMPTY] = None,
+    until: Annotated[QueryTime | None, Query(description="Begun by then."), OR_EMPTY] = None,
 ) -> Page[IncidentView]:
     """The incidents of monitors, newest first."""
     found = matching(monitor=monitor, entity_id=entity_id, state=state, since=since, until=until)

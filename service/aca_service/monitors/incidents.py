@@ -24,7 +24,6 @@ from aca_service.db.base import get_or_raise
 from aca_service.errors import ConflictError, InvalidRequestError
 from aca_service.incidents.records import Incident
 from aca_service.incidents.service import (
-    announce,
     by_id,
     fill,
     matching,
@@ -34,6 +33,7 @@ from aca_service.incidents.service import (
     views,
 )
 from aca_service.models.records import Model
+from aca_service.monitors import gathering
 from aca_service.monitors.continuity import is_of_stream
 from aca_service.monitors.maintenance import spans_for, windows_of
 from aca_service.monitors.points import read_points
@@ -86,7 +86,18 @@ def record(
     return stored, news
 
 
-def close_open(session: Session, entity: Entity, ending: Ending) -> list[IncidentView]:
+def close_all(
+    session: Session, settings: Settings, entities: Sequence[Entity], ending: Ending
+) -> None:
+    """Close the incidents of some of a locked monitor's entities, and their part in situations."""
+    if entities:
+        monitor = session.get_one(Monitor, entities[0].monitor)
+        news = [view for each in entities for view in _close_open(session, each, ending)]
+        gathering.announce(session, settings, monitor, news)
+        gathering.release(session, settings, monitor, {each.id for each in entities}, ending)
+
+
+def _close_open(session: Session, entity: Entity, ending: Ending) -> list[IncidentView]:
     """Close a locked entity's incident, if it has one, just after its newest point."""
     if entity.incident_id is None:
         return []
@@ -109,15 +120,25 @@ def give_feedback(
         )
     # In the order in which a push locks them. Changing an entity may need its monitor's row.
     session.get(Monitor, incident.monitor, with_for_update=True)
-    entity = session.get(Entity, incident.entity_id, with_for_update=True)
-    incident = get_or_raise(session, Incident, own_id, lock=True)
-    start, repeated = as_milliseconds(incident.start), incident.verdict == verdict
-    incident.verdict = verdict
-    if entity and not repeated and is_of_stream(incident, entity):
-        order(entity, "feedback", start, verdict)
-        if verdict and verdict != "real" and entity.incident_id == own_id:
-            announce(session, settings, close_open(session, entity, verdict))
+    give_all(session, settings, [own_id], verdict)
     return IncidentView.model_validate(incident)
+
+
+def give_all(
+    session: Session, settings: Settings, ids: Sequence[str], verdict: Verdict | None
+) -> None:
+    """To those of these incidents of a locked monitor that are still kept."""
+    closing = []
+    for own_id, found in by_id(session, ids).items():
+        entity = session.get(Entity, found.entity_id, with_for_update=True)
+        incident = get_or_raise(session, Incident, own_id, lock=True)
+        start, repeated = as_milliseconds(incident.start), incident.verdict == verdict
+        incident.verdict = verdict
+        if entity and not repeated and is_of_stream(incident, entity):
+            order(entity, "feedback", start, verdict)
+            closing += [entity] * (entity.incident_id == own_id)
+    if verdict and verdict != "real":
+        close_all(session, settings, closing, verdict)
 
 
 def _series_from_points(session: Session, entity: Entity, incident: Incident) -> Series:

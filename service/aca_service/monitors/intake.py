@@ -23,7 +23,7 @@ from aca_service.db.bulk import batches
 from aca_service.errors import BusyError, ConflictError, TooLargeError
 from aca_service.incidents.service import by_id
 from aca_service.logs import log
-from aca_service.monitors import clocks, limits, maintenance, storing
+from aca_service.monitors import clocks, limits, maintenance, rounds, storing
 from aca_service.monitors.changes import Change, new_entity
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.streams import StreamCache
@@ -211,6 +211,7 @@ def _commit(backend: Backend, as_read: Monitor, taken: Taken, finish: Finish) ->
         storing.remove(session, settings, [session.get_one(Entity, e.id) for e in taken.leaving])
         finish(monitor, taken.complaint)
         taken.incidents = storing.store(session, settings, monitor, changes)
+        rounds.take(session, settings, monitor, changes)
     return True
 
 

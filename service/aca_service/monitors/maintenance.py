@@ -41,6 +41,13 @@ def _span(window: Maintenance) -> Span:
 
 
 def add(session: Session, name: str, command: MaintenanceCommand) -> Maintenance:
+    return add_each(session, name, command, [command.labels])[0]
+
+
+def add_each(
+    session: Session, name: str, command: MaintenanceCommand, covered: Sequence[dict[str, str]]
+) -> list[Maintenance]:
+    """A window for each set of labels."""
     monitor = get_or_raise(session, Monitor, name, lock=True)
     if unknown := sorted(command.labels.keys() - set(monitor.in_use().by)):
         raise InvalidRequestError(
@@ -52,20 +59,14 @@ def add(session: Session, name: str, command: MaintenanceCommand) -> Maintenance
     end = command.end or start + timedelta(seconds=seconds(command.duration or 0))
     if as_milliseconds(end) <= as_milliseconds(start):
         raise InvalidRequestError("`end` must come after `start`.", code="invalid_times")
-    window = Maintenance(
-        id=new_id("mnt"),
-        monitor=name,
-        start=start,
-        end=end,
-        labels=command.labels,
-        reason=command.reason,
-    )
-    session.add(window)
+    shared = {"monitor": name, "start": start, "end": end, "reason": command.reason}
+    windows = [Maintenance(id=new_id("mnt"), labels=labels, **shared) for labels in covered]
+    session.add_all(windows)
     monitor.revision = new_id("rev")
     for entity in locked_entities(session, name):
-        for span in spans_for([window], entity.labels):
+        for span in spans_for(windows, entity.labels):
             order(entity, "ignore", *span)
-    return window
+    return windows
 
 
 def withdraw(session: Session, name: str, window_id: str) -> None:

@@ -36,8 +36,25 @@ class Monitor(Base):
     poll_error: Mapped[str | None]
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
 
+    round: Mapped[dict[str, Any] | None]
+    """The step whose points are awaited, where situations are gathered."""
+    round_due_at: Mapped[datetime | None]
+
     def in_use(self) -> Definition:
         return Definition.model_validate(self.active or self.definition)
+
+
+class Gathering(Base):
+    """The state from which a monitor's situations go on."""
+
+    __tablename__ = "gatherings"
+
+    monitor: Mapped[str] = mapped_column(
+        ForeignKey(Monitor.name, ondelete="CASCADE"), primary_key=True
+    )
+    state: Mapped[bytes]
+    taken: Mapped[dict[str, Any]]
+    """By entity id, the time up to which its points have been taken."""
 
 
 class Poller(Base):

@@ -1,7 +1,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
 
 from aca_service.analysis.parameters import Depth, Parameters
 from aca_service.analysis.streams.parameters import StreamParameters
@@ -28,6 +28,8 @@ def _in_utc(time: datetime) -> datetime:
 
 QueryTime = Annotated[datetime, AfterValidator(_in_utc)]
 """With no zone, it is in UTC."""
+OR_EMPTY = BeforeValidator(lambda text: text or None)
+"""A form or a template leaves a filter that isn't used empty."""
 
 
 class Definition(StreamParameters, Parameters):

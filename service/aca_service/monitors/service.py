@@ -20,7 +20,7 @@ from aca_service.jobs.records import ACTIVE, Job
 from aca_service.jobs.schemas import JobView
 from aca_service.models.limits import check_parameters
 from aca_service.models.versions import resolve_id, set_monitored
-from aca_service.monitors import maintenance, storing
+from aca_service.monitors import gathering, maintenance, storing
 from aca_service.monitors.changes import retune
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import NEVER, failed_fit, newest_job, submit_monitor_fit
@@ -115,13 +115,21 @@ def activate(
         e.labels.keys() != {*definition.by} for e in entities
     ):
         storing.remove(session, settings, entities)
+        gathering.stop(session, settings, monitor)
         monitor.polled_until, monitor.reading, entities = None, {}, []
         monitor.poll_failures, monitor.poll_error, monitor.watching_since = 0, None, None
     _retune_in_turns(entities, before, definition)
     if definition.forget_after != before.forget_after:
         for entity in entities:
             storing.mark_seen(entity, definition, entity.seen_at)
+    gathered = gathering.gathers(monitor)
+    if gathered and definition.page_for == "incidents":
+        gathering.stop(session, settings, monitor)
+        still_open = incidents.matching(monitor=monitor.name, state="open")
+        incidents.announce(session, settings, incidents.views(session, still_open))
     monitor.active = definition.model_dump(include=set(Definition.model_fields))
+    if not gathered:
+        gathering.pass_over(session, monitor, entities)
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
     monitor.watching_since = monitor.watching_since or utc_now()
     monitor.next_poll_at = utc_now() if source_of(definition, settings).is_fetched else None
@@ -187,6 +195,7 @@ def _next_fit(monitor: Monitor, *, retrying: bool) -> datetime | None:
 def delete_monitor(session: Session, settings: Settings, name: str) -> None:
     monitor = _lock_and_cancel_fit(session, name)
     storing.remove(session, settings, locked_entities(session, name))
+    gathering.stop(session, settings, monitor)
     incidents.delete_all(session, name)
     set_monitored(session, name, False)
     session.delete(monitor)

@@ -8,8 +8,7 @@ from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.db.bulk import update_rows
-from aca_service.incidents.service import announce
-from aca_service.monitors import incidents, snapshots
+from aca_service.monitors import gathering, incidents, snapshots
 from aca_service.monitors.changes import Change
 from aca_service.monitors.points import add_points, delete_points
 from aca_service.monitors.records import Entity, Monitor
@@ -59,7 +58,7 @@ def store(
     for change in changes:
         if change.files and not change.replaces_points and change.added is not None:
             snapshots.prune(session, settings, change.entity, int(change.added["time"][0]))
-    announce(session, settings, news)
+    gathering.announce(session, settings, monitor, news)
     return found
 
 
@@ -87,8 +86,7 @@ def remove(session: Session, settings: Settings, entities: Sequence[Entity]) -> 
     """Delete locked entities. Their incidents stay, and the open ones are closed."""
     if not entities:
         return
-    news = [view for each in entities for view in incidents.close_open(session, each, "unwatched")]
-    announce(session, settings, news)
+    incidents.close_all(session, settings, entities, "unwatched")
     for entity in entities:
         session.delete(entity)
     session.flush()

@@ -1,7 +1,7 @@
 """Events that wait in the database until each receiver has taken them."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from aca_service.backend import Backend
 from aca_service.db.base import UtcDateTime, new_id
+from aca_service.db.bulk import batches
 from aca_service.db.connection import Database, database_now, upsert
 from aca_service.logs import log
 from aca_service.notifications.receivers import Event, Receiver, Webhook, page_times, receivers_of
@@ -32,7 +33,7 @@ class Claim:
 
 
 def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) -> None:
-    """Queue the JSON document of an incident, in the transaction that stores the incident.
+    """Queue the JSON document of an incident or a situation, in the transaction that stores it.
 
     It may be called again at any time. Nothing changes once the incident has closed.
     """
@@ -59,6 +60,13 @@ def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) 
                 where=Notification.closed_at.is_(None),
             )
         )
+
+
+def announced(session: Session, ids: Sequence[str]) -> set[str]:
+    """Those of these incidents that a receiver knows of, or is about to."""
+    known = select(Notification.incident_id)
+    found = (known.where(Notification.incident_id.in_(some)) for some in batches(ids))
+    return {own_id for each in found for own_id in session.scalars(each)}
 
 
 def announce_once(

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import orjson
 
 from aca_service.notifications.records import CLOSED, PAGED
-from aca_service.prometheus.labels import PAGE, safe_labels
+from aca_service.prometheus.labels import PAGE, safe_labels, situation_labels
 from aca_service.settings import Settings
 from aca_service.words import NOT_RECOVERED, labels_text
 
@@ -29,6 +29,10 @@ class Event:
     incident: Mapping[str, Any]
     page: int = 1
 
+    @property
+    def subject(self) -> str:
+        return "situation" if "incident_ids" in self.incident else "incident"
+
     def description(self) -> str:
         """A receiver shows any closing as "resolved", so it must be told when that is not so."""
         sentence = str(self.incident["explanation"])
@@ -37,11 +41,11 @@ class Event:
 
     def summary(self) -> str:
         labels = labels_text(self.incident["labels"])
-        where = f" ({labels})" if labels else ""
+        where = f" ({labels})" if labels and self.subject == "incident" else ""
         return f"{self.incident['monitor']}{where}: {self.description()}"
 
     def link(self, settings: Settings) -> str:
-        return settings.link(f"/#/incidents/{self.incident['id']}")
+        return settings.link(f"/#/{self.subject}s/{self.incident['id']}")
 
 
 @dataclass(frozen=True)
@@ -72,23 +76,13 @@ class Alertmanager:
     def _alert(self, event: Event, page: int, start: datetime, now: datetime) -> dict[str, Any]:
         """Only a new alert notifies again, so each page is one. They all end with the incident."""
         incident, link = event.incident, event.link(self.settings)
-        # Labels are an alert's identity, so nothing that changes in an incident may be one.
-        own = {
-            "alertname": "AcaIncident",
-            "monitor": incident["monitor"],
-            "incident": incident["id"],
-        }
-        if page > 1:
-            own[PAGE] = str(page)
-        # Renamed as on the metrics.
-        entity = safe_labels(incident["labels"], taken=[*own, "variable", PAGE])
         # Pushed points may be ahead of the clock, and an end in the future resolves nothing.
         start = min(start, now)
         end = now + _ALERT_LASTS
         if incident["end"] is not None:
             end = max(start, min(datetime.fromisoformat(incident["end"]), now))
         return {
-            "labels": {"severity": "warning"} | entity | own,
+            "labels": _alert_labels(event, page),
             "annotations": {
                 "summary": event.summary(),
                 "description": event.description(),
@@ -100,6 +94,18 @@ class Alertmanager:
             "endsAt": end,
             "generatorURL": link,
         }
+
+
+def _alert_labels(event: Event, page: int) -> dict[str, str]:
+    """They are an alert's identity, so nothing that may change is one. Renamed as on metrics."""
+    document, subject = event.incident, event.subject
+    own = {"alertname": f"Aca{subject.title()}", "monitor": document["monitor"]}
+    own[subject] = document["id"]
+    if subject == "situation":
+        return situation_labels(own, document["page_labels"][page - 1], page)
+    if page > 1:
+        own[PAGE] = str(page)
+    return {"severity": "warning"} | safe_labels(document["labels"], [*own, "variable", PAGE]) | own
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,13 +125,13 @@ class Webhook:
         body = orjson.dumps(
             incident.get("body")
             or {
-                "type": f"incident.{event.kind}",
+                "type": f"{event.subject}.{event.kind}",
                 "timestamp": incident["end"]
                 if is_closing
                 else page_times(incident)[event.page - 1],
                 "summary": event.summary(),
                 "link": event.link(self.settings),
-                "incident": incident,
+                event.subject: incident,
             }
         )
         event_id, second = f"{incident['id']}_{event.kind}", str(int(now.timestamp()))

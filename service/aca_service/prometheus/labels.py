@@ -19,3 +19,9 @@ def safe_labels(labels: Mapping[str, str], taken: Collection[str] = ()) -> dict[
             valid = f"exported_{valid}"
         safe[valid] = labels[name]
     return safe
+
+
+def situation_labels(own: dict[str, str], shared: dict[str, str], page: int) -> dict[str, str]:
+    """Those of one page of a situation, which are the same on the metrics and on the alert."""
+    own = own | ({"severity": "critical", PAGE: str(page)} if page > 1 else {"severity": "warning"})
+    return safe_labels(shared, [*own, PAGE]) | own

@@ -37,12 +37,17 @@ def render_replay(replay: Replay, title: str) -> str:
         f"<li>{span_text(each['start'], each['end'])}: {escape(each['explanation'])}</li>"
         for each in incidents
     )
+    paged = "".join(
+        f"<li>{span_text(each['start'], each['end'])}: {escape(each['explanation'])}</li>"
+        for each in summary["situations"] or ()
+        if each["pages"]
+    )
     return light_page(
         "replay-main.js",
         title=f"Incidents in {title}",
         summary=f'<p class="note">Replay of {escape(title)}</p><h1>{escape(headline)}</h1>'
         f'<p class="note">{escape(learned)}</p>{silences}{warnings_html(summary["warnings"])}'
-        f"<noscript><ol>{items}</ol></noscript>",
+        f"{paged and f'<ol>{paged}</ol>'}<noscript><ol>{items}</ol></noscript>",
         document={
             "incidents": incidents,
             "entities": entities,

@@ -15,6 +15,7 @@ from aca_service.jobs.recovery import recover_stalled, release_due, republish_lo
 from aca_service.logs import log
 from aca_service.monitors.entities import forget_gone_entities
 from aca_service.monitors.refits import schedule_stream_refits
+from aca_service.monitors.rounds import end_overdue_rounds
 from aca_service.monitors.schedule import schedule_due_refits
 from aca_service.notifications.outbox import forget_closed
 from aca_service.web.idempotency import forget_old_keys
@@ -25,6 +26,7 @@ _SWEEP_SECONDS = 1
 def sweep(backend: Backend) -> None:
     for step in (
         recover_stalled,
+        end_overdue_rounds,
         schedule_due_refits,
         schedule_stream_refits,
         release_due,

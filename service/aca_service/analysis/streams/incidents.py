@@ -32,15 +32,15 @@ _JUDGED_AS = {
 
 
 def entity_id(scope: str, labels: Labels) -> str:
-    return _derived_id("ent", scope, sorted(labels.items()))
+    return derived_id("ent", scope, sorted(labels.items()))
 
 
 def incident_id(scope: str, start: int) -> str:
     """Derived, so that judging the same points again can't make a second incident."""
-    return _derived_id("inc", scope, start)
+    return derived_id("inc", scope, start)
 
 
-def _derived_id(prefix: str, *parts: object) -> str:
+def derived_id(prefix: str, *parts: object) -> str:
     return f"{prefix}_{hashlib.sha256(orjson.dumps(parts)).hexdigest()[:20]}"
 
 

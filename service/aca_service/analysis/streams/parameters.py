@@ -1,7 +1,7 @@
 """The parameters of a stream, as callers give them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -12,11 +12,19 @@ from aca_service.errors import InvalidRequestError
 from aca_service.words import quote_some
 
 _BY_VARIABLE = ("direction", "min_change")
+_NOT_OF_STREAMS = {"learning_rows", "page_for"}
+_SIGNS = {"both": 0, "up": 1, "down": -1}
 
 
 class StreamParameters(Command):
     false_alerts_per_week: float = Field(
-        default=1.0, description="The sensitivity: about how many false incidents an entity has."
+        default=1.0,
+        description="The sensitivity: about how many false incidents an entity has, "
+        "or with `page_for` situations, how many false pages the whole monitor sends.",
+    )
+    page_for: Literal["incidents", "situations"] = Field(
+        default="incidents",
+        description="What notifies: each entity's incidents, or situations, which gather them.",
     )
     timezone: str = Field(
         default="UTC", max_length=100, description="Days and weeks follow this clock."
@@ -47,6 +55,20 @@ class StreamParameters(Command):
                 arguments[name] = {key: value for key, value in given.items() if key in known}
         return arguments
 
+    def changes_of(self, variable: str) -> tuple[int, float]:
+        """The sign of the changes that matter, or 0 for both, and the least that does."""
+
+        def own(given: Any, default: object) -> Any:
+            if not isinstance(given, dict):
+                return given
+            return given.get(variable, given.get(variable.partition("{")[0], default))
+
+        return _SIGNS[own(self.direction, "both")], own(self.min_change, 0.0)
+
+    def matters(self, variable: str, value: float, expected: float) -> bool:
+        sign, least = self.changes_of(variable)
+        return (value - expected) * sign >= 0 and abs(value - expected) >= least * abs(expected)
+
     def check_stream(self, variables: Sequence[str] | None = None) -> None:
         """Refuse what would fail on any data, and a mapping that names none of `variables`."""
         StreamingACA(**self._arguments()).check_parameters()
@@ -66,7 +88,7 @@ class StreamParameters(Command):
                     )
 
     def _arguments(self) -> dict[str, Any]:
-        return self.model_dump(include=set(StreamParameters.model_fields) - {"learning_rows"})
+        return self.model_dump(include=set(StreamParameters.model_fields) - _NOT_OF_STREAMS)
 
 
 def _names(variables: Sequence[str]) -> set[str]:

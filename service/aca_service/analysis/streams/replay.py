@@ -7,6 +7,9 @@ import numpy as np
 
 from aca_engine import Incident, StreamingACA
 from aca_service.analysis.columns import Document
+from aca_service.analysis.situations.gathering import replay_situations
+from aca_service.analysis.situations.schemas import SituationView
+from aca_service.analysis.situations.steps import Readings, Source
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import Neighbours, entity_id, incident_id, incident_view
 from aca_service.analysis.streams.judging import (
@@ -15,6 +18,7 @@ from aca_service.analysis.streams.judging import (
     entity_notices,
     judge,
     notices_of,
+    outside,
 )
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.past import Past
@@ -75,6 +79,9 @@ def replay(
     series: dict[str, Series] = {}
     silences: list[Silence] = []
     warned: list[tuple[Labels, Sequence[Notice]]] = []
+    read: list[tuple[Source, Readings]] = []
+    gathers = parameters.page_for == "situations"
+    watched_from = _end_of_history(past, start) if gathers else start
     for done, (labels, rows) in enumerate(entities):
 
         def report_part(share: float, done: int = done) -> None:
@@ -90,6 +97,8 @@ def replay(
         watched = p.only(p.joined(rated, history) if history else rated, run.variables)
         silences += silences_of(labels, watched, start, end)
         warned.append((labels, run.notices))
+        if gathers:
+            read.append(run.readings(own_id, labels, watched, watched_from, past.ignored(labels)))
         found += run.documents(own_id, labels, name, backtest_id)
         replayed.append(run.entity(own_id, labels, len(rows)))
         replayed.sort(key=lambda each: -each.n_incidents)
@@ -99,13 +108,25 @@ def replay(
             series[own_id] = series_of(run.points, run)
     for labels, rows in (past.histories[k] for k in histories.values()):
         silences += silences_of(labels, rows, start, end)
+        if gathers:
+            run = _Run(rows.variables, {}, p.unjudged(p.times_of(rows), rows.values, p.LEARNING))
+            own_id = entity_id(scope, labels)
+            read.append(run.readings(own_id, labels, rows, watched_from, past.ignored(labels)))
     silences.sort(key=lambda each: (each.start, sorted(each.labels.items())))
 
     neighbours = Neighbours([view for view, _ in found])
     found.sort(key=lambda pair: (pair[0].start, sorted(pair[0].labels.items())))
     incidents = [IncidentDetail(**dict(neighbours.around(view)), series=s) for view, s in found]
     notices = [*past.notices, *entity_notices(warned)]
-    return Replay(_summary(start, end, replayed, silences, parameters, notices), incidents, series)
+    situations = replay_situations(read, parameters, scope, name) if gathers else None
+    summary = _summary(start, end, replayed, silences, situations, parameters, notices)
+    return Replay(summary, incidents, series)
+
+
+def _end_of_history(past: Past, start: int) -> int:
+    """That of the longest. Any later row of another entity's history is a newcomer's."""
+    ends = ((-len(rows), int(p.times_of(rows)[-1]) + 1) for _, rows in past.histories)
+    return min(ends, default=(0, start))[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +164,19 @@ class _Run:
             basis = basis_of(incident, self.variables)
             found.append((view, incident_series(view, basis, self.points[near], self)))
         return found
+
+    def readings(
+        self, own_id: str, labels: Labels, rows: Table, since: int, ignored: Sequence[p.Span]
+    ) -> tuple[Source, Readings]:
+        """Its judged points, after those of `rows` that it learned from `since` a time."""
+        judged, times = self.points[self.points["status"] != p.LEARNING], p.times_of(rows)
+        early = (times >= since) & (times < judged["time"].min(initial=p.FOREVER))
+        learned = p.unjudged(times[early], rows.values[early], p.LEARNING)
+        learned["status"][~outside(learned["time"], ignored)] = p.MAINTENANCE
+        points = np.concatenate([learned, judged])
+        pages = [p.as_milliseconds(page) for each in self.incidents for page in each.pages]
+        readings = Readings.of(self.variables, points, np.isin(points["time"], pages))
+        return Source(own_id, labels, self.variables, own_id), readings
 
     def entity(self, own_id: str, labels: Labels, n_rows: int) -> ReplayedEntity:
         judged = self.points["time"][self.points["status"] == p.JUDGED]
@@ -191,11 +225,13 @@ def _summary(
     end: int,
     replayed: list[ReplayedEntity],
     silences: list[Silence],
+    situations: list[SituationView] | None,
     parameters: StreamParameters,
     notices: Sequence[Notice],
 ) -> ReplaySummary:
     judged = [p.as_milliseconds(each.judged_from) for each in replayed if each.judged_from]
     n_incidents, length = sum(each.n_incidents for each in replayed), end - min(judged, default=end)
+    n_alerts = n_incidents if situations is None else sum(len(each.pages) for each in situations)
     notices = list(notices)
     if unjudged := len(replayed) - len(judged):
         whose = f" of {counted(unjudged, 'entity', 'entities')}" if replayed[0].labels else ""
@@ -209,8 +245,9 @@ def _summary(
         end=p.as_datetime(end),
         n_rows=sum(each.n_rows for each in replayed),
         n_incidents=n_incidents,
-        alerts_per_week=n_incidents * _WEEK / length if length else None,
+        alerts_per_week=n_alerts * _WEEK / length if length else None,
         entities=replayed,
+        situations=situations,
         silences=silences,
         warnings=messages(notices),
         notices=notices,
@@ -223,6 +260,9 @@ def replay_headline(replay: Document) -> tuple[str, str]:
     count = counted(replay["n_incidents"], "incident") if replay["n_incidents"] else "No incidents"
     if entities[0]["labels"]:
         count += f" among {counted(len(entities), 'entity', 'entities')}"
+    if (situations := replay.get("situations")) is not None:
+        n_paged = sum(bool(each["pages"]) for each in situations)
+        count = f"{counted(n_paged, 'situation')} paged, from {count.replace('No ', 'no ', 1)}"
     judged = [each["judged_from"] for each in entities if each["judged_from"]]
     if not judged:
         return f"{count}.", "No row was judged."

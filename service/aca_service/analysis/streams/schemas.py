@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field, computed_field, model_validator
 
+from aca_service.analysis.situations.schemas import SituationView
 from aca_service.blame import shares_by_label
 from aca_service.documents import LabelShare, Notices, Share, View
 
@@ -136,9 +137,13 @@ class ReplaySummary(BaseModel):
     n_rows: int
     n_incidents: int
     alerts_per_week: float | None = Field(
-        description="Of all entities together, over the time judged. Null if none was."
+        description="Of all entities together, over the time judged. Null if none was. With "
+        "situations, it counts their pages."
     )
     entities: list[ReplayedEntity] = Field(description="Most incidents first.")
+    situations: list[SituationView] | None = Field(
+        default=None, description="Oldest first. Null unless `page_for` is situations."
+    )
     silences: list[Silence] = Field(default=[], description="Oldest first.")
     warnings: list[str]
     notices: Notices

@@ -40,7 +40,7 @@ class Subject(Protocol):
 
 
 def components_of(stream: StreamingACA) -> Components:
-    return _leading(stream.components_, stream.variables_)
+    return leading_variables(stream.components_, stream.variables_)
 
 
 def basis_of(incident: Incident, variables: Sequence[str]) -> Basis:
@@ -50,7 +50,7 @@ def basis_of(incident: Incident, variables: Sequence[str]) -> Basis:
     ]
 
 
-def _leading(components: NDArray[np.float64], names: Sequence[str]) -> Components:
+def leading_variables(components: NDArray[np.float64], names: Sequence[str]) -> Components:
     return [
         [
             {"variable": names[j], "share": shares.item(j)}
@@ -81,7 +81,10 @@ def series_of(
     projections = shown["projection"][:, : max(len(components), 1)]
     if basis:
         weights = np.array([[each.get(name, 0.0) for name in variables] for each in basis])
-        projections, components = _in_half_bands(shown) @ weights.T, _leading(weights, variables)
+        projections, components = (
+            _in_half_bands(shown) @ weights.T,
+            leading_variables(weights, variables),
+        )
     return Series(
         n_points=len(points),
         times=[p.as_datetime(time) for time in shown["time"].tolist()],

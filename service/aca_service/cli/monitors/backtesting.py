@@ -20,6 +20,7 @@ from aca_service.cli.monitors.shared import (
     wait_for,
 )
 from aca_service.cli.printing import show_silences
+from aca_service.cli.situations import show_situations
 from aca_service.cli.terminal import ProgressLine, show
 from aca_service.words import counted
 
@@ -71,11 +72,17 @@ def backtest(
         return show_records(result)
     if result.alerts_per_week is None:
         return show("There were too few rows to judge any.", bold=True)
+    paged = [each for each in result.situations or () if each.pages]
+    count = counted(result.n_incidents, "incident")
+    if result.situations is not None:
+        count = f"{counted(sum(len(each.pages) for each in paged), 'page')} for {count}"
     show(
-        f"{counted(result.n_incidents, 'incident')} between {time_text(result.start)} and "
+        f"{count} between {time_text(result.start)} and "
         f"{time_text(result.end)}: {result.alerts_per_week:.1f} a week.",
         bold=True,
     )
-    if result.incidents:
+    if paged:
+        show_situations(paged)
+    elif result.incidents:
         show_incidents(result.incidents)
     show_silences([each.model_dump(mode="json") for each in result.silences])

@@ -45,6 +45,21 @@ def _window(window: "Maintenance") -> str:
     return " ".join(filter(None, [labels_text(window.labels), span, window.reason]))
 
 
+@verb(monitors)
+@click.argument("name")
+def peers(name: str, url: str | None, as_json: bool) -> None:
+    """List the entities that are unlike the rest now."""
+    with connected(url) as client:
+        found = client.monitors.peers(name)
+    if as_json:
+        return show_records(found)
+    show_table(
+        ["Score", "Entity", "Differs in"],
+        ([f"{x.score:.1f}", labels_text(x.labels), x.explanation or ""] for x in found.items),
+        empty=found.note or f"None of {found.n_entities:,} entities is unlike its peers.",
+    )
+
+
 @verb(monitors, "list")
 def list_(url: str | None, as_json: bool) -> None:
     """List the monitors, each with its state."""

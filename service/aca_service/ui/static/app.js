@@ -13,7 +13,9 @@ import { showEditor } from "./monitoring/editor.js";
 import { showIncident, showIncidents } from "./monitoring/incident.js";
 import { showMonitor } from "./monitoring/monitor.js";
 import { showOverview } from "./monitoring/overview.js";
+import { showPeers } from "./monitoring/peers.js";
 import { showReplay } from "./monitoring/replay.js";
+import { showSituation, showSituations } from "./monitoring/situation.js";
 import { byId, element, fill } from "./report/dom.js";
 import { showUpload } from "./upload.js";
 
@@ -21,6 +23,8 @@ import { showUpload } from "./upload.js";
 // return a function that takes a new query, and so keep its place when only that changes.
 const ROUTES = [
   ["", showOverview, ""],
+  ["situations", showSituations, "situations"],
+  ["situations/*", showSituation, "situations"],
   ["incidents", showIncidents, "incidents"],
   ["incidents/*", showIncident, "incidents"],
   ["investigations", showInvestigations, "investigations"],
@@ -30,6 +34,7 @@ const ROUTES = [
   ["monitors", showMonitors, "monitors"],
   ["monitors/*", showMonitor, "monitors"],
   ["monitors/*/edit", showEditor, "monitors"],
+  ["monitors/*/peers", showPeers, "monitors"],
   ["new-monitor", showEditor, "monitors"],
   ["new", showUpload, "new"],
   ["replay/*", showReplay, "new"],

@@ -11,6 +11,7 @@ import { incidentList } from "../report/incident.js";
 import { labelsText } from "../report/names.js";
 import { spanText, timeText } from "../report/times.js";
 import { blamedFirst } from "./entity.js";
+import { situationTable } from "./situation.js";
 import { entityCount, incidentAddress } from "./states.js";
 
 // The server keeps the series of this many.
@@ -85,11 +86,13 @@ async function backtestView(id, entityId) {
   const picker = menu(null, names, entityId);
   picker.addEventListener("change", () => attempt(status, "Drawing…", draw));
   await draw();
+  const paged = backtest.situations?.filter(({ pages }) => pages.length);
   return element(
     "div",
     { class: "stack" },
     verdict(backtest),
     warningList([...silenceTexts(backtest.silences), ...backtest.warnings]),
+    paged?.length > 0 && situationTable(paged, false),
     element(
       "section",
       { class: "panel stack close" },
@@ -116,8 +119,8 @@ function silenceTexts(silences) {
   return rest ? [...texts, `And ${counted(rest, "more silence")}.`] : texts;
 }
 
-function verdict({ incidents: all, alerts_per_week: weekly, entities, start, end }) {
-  const count = all.flatMap(({ pages }) => pages).length;
+function verdict({ incidents: all, situations, alerts_per_week: weekly, entities, start, end }) {
+  const count = (situations ?? all).flatMap(({ pages }) => pages).length;
   const judged = entities.filter((entity) => entity.judged_from).length;
   const span = `${spanText(start, end)}${entities.length > 1 ? `, ${entityCount(entities.length)}` : ""}`;
   if (weekly === null) {
@@ -129,7 +132,7 @@ function verdict({ incidents: all, alerts_per_week: weekly, entities, start, end
   }
   const times = count === 1 ? "once" : `${whole(count)} times`;
   const text = count
-    ? `It would have paged ${times}: about ${short((weekly * count) / all.length, 2)} a week.`
+    ? `It would have paged ${times}: about ${short(situations ? weekly : (weekly * count) / all.length, 2)} a week.`
     : "It would not have paged.";
   const unjudged =
     judged < entities.length &&

@@ -13,6 +13,7 @@ import {
   byField,
   changeFields,
   draftOf,
+  pagingField,
   sensitivityField,
   textField,
   timezoneField,
@@ -30,6 +31,7 @@ export async function showEditor(root, { id, query }) {
     structuredClone(saved) ?? JSON.parse(query.get("definition") ?? "{}"),
   );
   definition.source ??= "prometheus";
+  definition.page_for ??= "situations";
   const title = id ? `Edit ${id}` : "New monitor";
   const [status, sourceFields, remedies] = [
     element("div"),
@@ -115,6 +117,7 @@ export async function showEditor(root, { id, query }) {
       "section",
       { class: "panel stack" },
       fields(
+        pagingField(definition, sensitivity),
         sensitivity,
         changeFields(definition),
         timezoneField(definition),

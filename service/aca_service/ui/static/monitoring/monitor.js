@@ -2,7 +2,7 @@
 
 import { call, read } from "../api.js";
 import { confirmed } from "../controls.js";
-import { buttonLink, link, nameTab, titleRow, widePage } from "../layout.js";
+import { address, buttonLink, link, nameTab, titleRow, widePage } from "../layout.js";
 import { keepFresh, redraw } from "../live.js";
 import { alertText, attempt, warningList } from "../messages.js";
 import { element, fill } from "../report/dom.js";
@@ -86,6 +86,11 @@ function summaryOf(monitor) {
       "p",
       { class: "quiet" },
       `${sourceText(monitor)} · ${sensitivity}`,
+      monitor.page_for === "situations" && [
+        " · ",
+        link(address("situations", { monitor: monitor.name }), "Its situations"),
+      ],
+      monitor.by.length > 0 && [" · ", link(`#/monitors/${monitor.name}/peers`, "Compare peers")],
       model && [" · ", link(`#/models/${model}`, "Report of its history")],
     ),
     error && alertText(error),

@@ -6,6 +6,7 @@ import { keepFresh, redraw } from "../live.js";
 import { element, fill } from "../report/dom.js";
 import { counted, whole } from "../report/format.js";
 import { incidentList } from "../report/incident.js";
+import { situationCard } from "./situation.js";
 import { entityCount, incidentAddress, incidentCard, monitorTable, worstFirst } from "./states.js";
 import { showWelcome } from "./welcome.js";
 
@@ -30,22 +31,40 @@ export async function showOverview(root) {
     }
     // A new monitor must not sweep away an upload, or the demo's progress.
     if (welcome.querySelector("[role=status], [role=alert], form")) return;
-    const [open, closed] = await Promise.all([
+    const [allOpen, closed, situations] = await Promise.all([
       read("v1/incidents", { state: "open", limit: OPEN_FETCHED }),
       read("v1/incidents", { state: "closed", limit: CLOSED_SHOWN }),
+      read("v1/situations", { state: "open", paged: true, limit: OPEN_FETCHED }),
     ]);
-    const title = open.total ? counted(open.total, "open incident") : "No open incidents";
+    const plain = monitors.items.filter((each) => each.page_for !== "situations");
+    const open = plain.length === monitors.items.length ? allOpen : incidentsOf(plain, allOpen);
+    const counts = [
+      situations.total && counted(situations.total, "open situation"),
+      open.total && counted(open.total, "open incident"),
+    ];
+    const calm = open.total < allOpen.total ? "Nothing has paged" : "No open incidents";
+    const title = counts.filter(Boolean).join(", ") || calm;
     redraw(heading, title);
     nameTab(root, title);
     redraw(
       body,
       coverage(monitors.items),
-      openIncidents(open, monitors.items),
+      situations.total > 0 &&
+        element("div", { class: "panel alarm" }, situations.items.map(situationCard)),
+      openIncidents(open, plain),
       monitorSection(monitors),
       recent(closed),
     );
     if (!page.isConnected) fill(root, page);
   });
+}
+
+/** Where situations page, they stand for their incidents. */
+function incidentsOf(monitors, { items }) {
+  return {
+    items: items.filter(({ monitor }) => monitors.some(({ name }) => name === monitor)),
+    total: monitors.reduce((total, { entities }) => total + entities.alerting, 0),
+  };
 }
 
 /** No incident is good news only where something is judged. */

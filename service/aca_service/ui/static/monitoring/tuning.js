@@ -23,10 +23,25 @@ export function sensitivityField(definition) {
   function oninput() {
     definition.false_alerts_per_week = steps[slider.value];
     slider.ariaValueText = sensitivityText(steps[slider.value]);
-    help.textContent = `Allows each entity about ${slider.ariaValueText}.`;
+    const whom = definition.page_for === "situations" ? "the whole monitor" : "each entity";
+    help.textContent = `Allows ${whom} about ${slider.ariaValueText}.`;
   }
   oninput();
   return field("Sensitivity", slider, help);
+}
+
+/** It changes whose budget the field `sensitivity` sets. */
+export function pagingField(definition, sensitivity) {
+  const kinds = [
+    ["situations", "Situations"],
+    ["incidents", "Each incident"],
+  ];
+  const choice = menu(null, kinds, definition.page_for);
+  choice.addEventListener("input", () => {
+    definition.page_for = choice.value;
+    sensitivity.querySelector("input").dispatchEvent(new Event("input"));
+  });
+  return field("Page for", choice, "A situation is one page for a fault on many entities.");
 }
 
 /** An empty field leaves the choice to the server. */

@@ -1,0 +1,1 @@
+"""A monitor's entities taken together: situations, and peers."""

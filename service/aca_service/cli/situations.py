@@ -1,0 +1,140 @@
+"""`aca situations`: incidents that belong together."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import click
+
+from aca_service.cli.connecting import connected
+from aca_service.cli.listing import (
+    labels_text,
+    limit_flag,
+    past_moment,
+    show_fields,
+    show_records,
+    show_table,
+    time_text,
+    verb,
+)
+from aca_service.cli.terminal import show
+from aca_service.words import counted
+
+if TYPE_CHECKING:
+    from aca_client import Situation
+
+_MOST_ENTITIES = 10
+
+
+@click.group()
+def situations() -> None:
+    """List and explain situations, which gather a monitor's incidents."""
+
+
+def show_situations(found: "Sequence[Situation]") -> None:
+    show_table(
+        ["Id", "State", "Severity", "Start", "Monitor", "What"],
+        (
+            [x.id, x.state, x.severity, time_text(x.start), x.monitor or "", x.explanation]
+            for x in found
+        ),
+        empty="There are no such situations. A monitor has them if its page_for is situations.",
+    )
+
+
+@verb(situations, "list")
+@click.option("--monitor", metavar="NAME", help="Only this monitor's.")
+@click.option("--state", type=click.Choice(["open", "closed"]), help="Only those in this state.")
+@click.option(
+    "--since",
+    metavar="TIME",
+    type=past_moment,
+    help="Only those still open at a time, or so long ago, such as 24h.",
+)
+@click.option("--all", "unpaged", is_flag=True, help="Also those that were too slight to page.")
+@limit_flag
+def list_(
+    monitor: str | None,
+    state: str | None,
+    since: datetime | None,
+    unpaged: bool,
+    limit: int,
+    url: str | None,
+    as_json: bool,
+) -> None:
+    """List the situations that paged, newest first."""
+    with connected(url) as client:
+        if monitor is not None:
+            # Or a misspelt name would read as all being well.
+            client.monitors.get(monitor)
+        paged = None if unpaged else True
+        listed = client.situations.list(monitor=monitor, state=state, since=since, paged=paged)
+        found = list(islice(listed, limit + 1))
+    (show_records if as_json else show_situations)(found[:limit])
+    if len(found) > limit:
+        show("There are older ones. --limit N lists more.", err=True)
+
+
+@verb(situations, "show")
+@click.argument("situation_id")
+def show_(situation_id: str, url: str | None, as_json: bool) -> None:
+    """Explain one situation, and list its worst entities."""
+    with connected(url) as client:
+        found = client.situations.get(situation_id)
+    if as_json:
+        return show_records(found)
+    show(f"{found.monitor}: {found.explanation}", bold=True)
+    ending = (found.ending or "").replace("_", " ")
+    show_fields(
+        {
+            "Start": time_text(found.start),
+            "End": f"{time_text(found.end)} ({ending})" if ending else "still open",
+            "Paged": ", ".join(map(time_text, found.pages)) or "never",
+            "Severity": found.severity,
+            "Feedback": found.verdict,
+            "Page": f"{client.url}/#/situations/{found.id}",
+        }
+    )
+    show()
+    show_table(
+        ["Peak", "Incident", "Entity"],
+        (
+            [f"{each.peak_score:.1f}", each.incident_id or each.reason, labels_text(each.labels)]
+            for each in found.entities[:_MOST_ENTITIES]
+        ),
+    )
+    if (rest := len(found.entities) - _MOST_ENTITIES) > 0:
+        show(f"And {rest:,} more. --json lists them all.")
+
+
+@verb(situations)
+@click.argument("situation_id")
+@click.argument("verdict", type=click.Choice(["real", "false_alarm", "new_normal", "withdraw"]))
+def feedback(situation_id: str, verdict: str, url: str | None, as_json: bool) -> None:
+    """Give a situation and all its incidents a verdict, as `aca incidents feedback` does."""
+    with connected(url) as client:
+        found = client.situations.feedback(situation_id, None if verdict == "withdraw" else verdict)
+    if as_json:
+        show_records(found)
+    elif found.verdict:
+        show(f"Marked {found.id} as {verdict}. It is {found.state}.")
+    else:
+        show(f"{found.id} has no verdict now. It is {found.state}.")
+
+
+@verb(situations)
+@click.argument("situation_id")
+@click.option("--for", "duration", metavar="TIME", required=True, help="Such as 30m or 2h.")
+@click.option("--reason", metavar="TEXT", help="Shown with each window.")
+def silence(
+    situation_id: str, duration: str, reason: str | None, url: str | None, as_json: bool
+) -> None:
+    """Put a situation's entities in maintenance, from now."""
+    with connected(url) as client:
+        windows = client.situations.add_maintenance(situation_id, duration, reason=reason)
+    if as_json:
+        return show_records(windows)
+    show(
+        f"Silenced {counted(len(windows), 'entity', 'entities')} until {time_text(windows[0].end)}."
+    )

@@ -1,0 +1,106 @@
+"""A locked monitor's situations: their state machine, storing them, and who is told of what."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+
+from pydantic import TypeAdapter
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from aca_service.analysis.situations.gathering import Gatherer
+from aca_service.analysis.situations.state import State
+from aca_service.analysis.streams.schemas import IncidentView
+from aca_service.db.base import new_id
+from aca_service.db.bulk import batches
+from aca_service.incidents import service as incidents
+from aca_service.incidents.records import Situation
+from aca_service.monitors.records import Entity, Gathering, Monitor
+from aca_service.notifications import outbox
+from aca_service.settings import Settings
+
+_STATE = TypeAdapter(State)
+_NEWS = ("explanation", "pages", "end")
+_ANY_STEP = 60_000
+
+
+def gathers(monitor: Monitor) -> bool:
+    return (monitor.active or {}).get("page_for") == "situations"
+
+
+def record_of(session: Session, monitor: Monitor) -> Gathering:
+    if (record := session.get(Gathering, monitor.name)) is None:
+        # A scope of its own, so that a monitor made again under one name repeats no id.
+        state = _STATE.dump_json(State(new_id("scope")))
+        session.add(record := Gathering(monitor=monitor.name, state=state, taken={}))
+    return record
+
+
+@contextmanager
+def gathering(
+    session: Session, settings: Settings, monitor: Monitor, step: int = _ANY_STEP
+) -> Iterator[tuple[Gatherer, Gathering]]:
+    """Stores and announces what the block does to the situations."""
+    record = record_of(session, monitor)
+    gatherer = Gatherer(_STATE.validate_json(record.state), monitor.in_use(), step, monitor.name)
+    yield gatherer, record
+    record.state = _STATE.dump_json(gatherer.state)
+    views = gatherer.views()
+    known = {
+        each.id: each
+        for some in batches([view.id for view in views])
+        for each in session.scalars(select(Situation).where(Situation.id.in_(some)))
+    }
+    for view in views:
+        stored = known.get(view.id) or Situation(id=view.id, monitor=monitor.name, document={})
+        view.verdict = stored.document.get("verdict")
+        before, stored.document = stored.document, view.model_dump(mode="json")
+        stored.start, stored.end, stored.paged_at = view.start, view.end, view.paged_at
+        session.add(stored)
+        if view.pages and any(before.get(name) != stored.document[name] for name in _NEWS):
+            outbox.announce(session, settings, stored.document)
+    for some in batches(gatherer.absorbed):
+        session.execute(delete(Situation).where(Situation.id.in_(some)))
+
+
+def announce(
+    session: Session, settings: Settings, monitor: Monitor, news: Sequence[IncidentView]
+) -> None:
+    """Where situations notify, an incident does only if it was announced before they did."""
+    if news and gathers(monitor):
+        known = outbox.announced(session, [each.id for each in news])
+        news = [each for each in news if each.id in known]
+    incidents.announce(session, settings, news)
+
+
+def release(
+    session: Session, settings: Settings, monitor: Monitor, ids: Collection[str], ending: str
+) -> None:
+    """For entities that are gone, or whose incidents were closed with no point to show it."""
+    if gathers(monitor):
+        with gathering(session, settings, monitor) as (gatherer, _):
+            gatherer.release(ids, ending)
+        _count_again(monitor)
+
+
+def pass_over(session: Session, monitor: Monitor, entities: Sequence[Entity]) -> None:
+    """The points that these entities have so far are history."""
+    if gathers(monitor) and entities:
+        record = record_of(session, monitor)
+        record.taken = record.taken | {each.id: each.last_time for each in entities}
+        _count_again(monitor)
+
+
+def stop(session: Session, settings: Settings, monitor: Monitor) -> None:
+    """Close the situations, and forget all that was learned of the fleet."""
+    if gathers(monitor):
+        with gathering(session, settings, monitor) as (gatherer, record):
+            for each in gatherer.state.situations:
+                gatherer.dismiss(each.id, "unwatched")
+        session.flush()
+        session.delete(record)
+        session.flush()
+        monitor.round = monitor.round_due_at = None
+
+
+def _count_again(monitor: Monitor) -> None:
+    monitor.round = monitor.round and monitor.round | {"waiting": 0}
