@@ -2,8 +2,9 @@
 route:
   receiver: on-call
   # When many hosts break at once, that is one notification. A new fault in an open incident has
-  # the label incident_page, and so a group of its own, which a pager takes for a new page.
-  group_by: [alertname, monitor, incident_page]
+  # the label incident_page, and so a group of its own, which a pager takes for a new page. So
+  # has each situation.
+  group_by: [alertname, monitor, incident_page, situation]
   group_wait: 30s
   group_interval: 5m
   routes:

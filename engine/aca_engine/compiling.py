@@ -14,4 +14,4 @@ def warm_up() -> None:
         table
     )
     hours = np.arange(len(table)).astype("datetime64[h]")
-    StreamingACA().fit(table[:-1], hours[:-1]).update(table[-1:], hours[-1:])
+    StreamingACA().fit(table[:-1], hours[:-1]).update(table[-1:] + 1000, hours[-1:])

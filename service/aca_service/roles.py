@@ -13,7 +13,10 @@ class Role(StrEnum):
     PUSH = "push"
 
 
-RIGHTS: dict[str, str] = {Role.READER: "read and score", Role.PUSH: "push points"}
+RIGHTS: dict[str, str] = {
+    Role.READER: "read and score",
+    Role.PUSH: "push points, alerts and annotations",
+}
 """What each lesser role can do, in the words of refusals and of --help."""
 
 
