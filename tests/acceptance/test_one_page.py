@@ -52,7 +52,7 @@ def test_one_outage_is_one_alert_through_a_kill(deploy, mode, tmp_path):
             with chromium() as browser, closing(Visit(browser, alert["generatorURL"])) as tab:
                 expect(tab.page.get_by_role("heading", level=1)).to_have_text(sentence)
                 expect(tab.page.locator(".picture svg a")).to_have_count(18)
-                tab.page.get_by_role("link", name="Investigate", exact=True).click()
+                tab.page.get_by_role("link", name="Find the origin", exact=True).click()
                 tab.page.wait_for_url("**/#/investigations/*")
                 tab.page.goto(f"{url}/#/monitors/shop/peers")
                 expect(tab.page.locator("circle.differs")).to_have_count(6)

@@ -168,3 +168,15 @@ def test_the_command(tmp_path):
     assert json.loads(run("--json").stdout)["start"] == "2026-03-09T10:11:00Z"
     refused = run("--at", "lunchtime")
     assert (refused.returncode, "--at takes a date and time" in refused.stderr) == (2, True)
+
+
+def test_many_hosts_that_change_alike_point_to_a_shared_cause():
+    values = np.random.default_rng(0).normal(100, 2, (60, 12))
+    values[50:, :8] *= 5
+    times = np.datetime64("2026-03-09T09:00") + np.arange(60)
+    lines = ["time," + ",".join(f"h{k}|latency" for k in range(12))]
+    lines += [
+        f"{time}Z," + ",".join(map(str, row)) for time, row in zip(times, values, strict=True)
+    ]
+    finding = find_origins(read_table("\n".join(lines).encode()), Question())
+    assert "But 7 others changed about as much" in finding.explanation

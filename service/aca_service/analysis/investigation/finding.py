@@ -33,7 +33,7 @@ from aca_service.words import counted, iso_time, span_text
 _JUST_BEFORE = 30 * MINUTE
 _MOST_ORIGINS, _MOST_CLOSEST, _MOST_MEMBERS, _MOST_ANNOTATIONS = 5, 3, 4, 20
 _LEAST_SCORE = 0.1
-_CLOSE_CALL = 0.95
+_CLOSE_CALL, _ALIKE = 0.95, 0.85
 _ROUTINE_STRENGTH = 1.3
 _POINTS = 240
 
@@ -74,6 +74,7 @@ def origins_in(metrics: Metrics, question: Question) -> Finding:
     suspect = _suspect(question.annotations, origins, metrics, start)
     shown = [each for each in question.annotations if times[0] <= each.time <= end]
     shown = sorted(shown, key=lambda each: (each is not suspect, abs(each.time - start)))
+    n_alike = sum(each.score >= _ALIKE for each in changed)
     notices = [
         *metrics.notices,
         *(Notice(each.code, each.message, each.fields) for each in found.notices),
@@ -86,7 +87,7 @@ def origins_in(metrics: Metrics, question: Question) -> Finding:
         stands_out=found.stands_out,
         strength=found.strength,
         headline=f"Likeliest origin: {origins[0].group}" if origins else "Nothing stands out",
-        explanation=_explanation(origins, start, question.at),
+        explanation=_explanation(origins, start, question.at, n_alike),
         suspect=suspect and _suspect_text(suspect, start),
         basis=_basis(metrics, span),
         at=question.at and question.at.astimezone(UTC),
@@ -170,7 +171,9 @@ def _duration(length: timedelta) -> str:
     return counted(round(seconds / 3600), "hour")
 
 
-def _explanation(origins: list[RankedOrigin], start: datetime, at: datetime | None) -> str:
+def _explanation(
+    origins: list[RankedOrigin], start: datetime, at: datetime | None, n_alike: int
+) -> str:
     if not origins:
         return (
             "The metrics changed no more than they usually do. The cause may lie outside "
@@ -181,7 +184,9 @@ def _explanation(origins: list[RankedOrigin], start: datetime, at: datetime | No
     # An origin that hardly changed is there for the last of its reasons.
     reason = origins[0].reasons[0 if origins[0].began else -1]
     text = f"{reason.text} It began at {_when(milliseconds(began))}{lead}."
-    if origins[1:] and origins[1].score >= _CLOSE_CALL:
+    if n_alike >= _MOST_ORIGINS:
+        text += f" But {n_alike} others changed about as much, so look for a cause that they share."
+    elif origins[1:] and origins[1].score >= _CLOSE_CALL:
         text += f" {origins[1].group} is nearly as likely."
     return text
 

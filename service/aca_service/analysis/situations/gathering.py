@@ -5,19 +5,18 @@ Live monitors, backtests and replays all give it the same steps, and so get the 
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from statistics import median
 
 import numpy as np
 
-from aca_service.analysis.situations import evidence, peers
+from aca_service.analysis.situations import evidence
 from aca_service.analysis.situations.describing import noun_of, shared_labels, view_of
 from aca_service.analysis.situations.evidence import RANKS, SHIFT, Floats, at_ranks
+from aca_service.analysis.situations.newcomers import Ticks, judge_newcomers
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.situations.state import (
     Dismissed,
     Member,
     Moved,
-    Newcomer,
     Pattern,
     Situation,
     State,
@@ -52,7 +51,6 @@ _SLIGHT = 1.5
 # Each recent page raises the bars by a share, as does each slight one beyond the budget.
 _WARY, _WARY_OF_SLIGHT, _MOST_WARY = 0.2, 0.3, 1.5
 _MOST_MOVED = 5
-_RECENT_ROWS = 3
 _DISMISSED_FOR = 35 * 1440 * _MINUTE
 
 
@@ -91,7 +89,9 @@ class Gatherer:
             self._follow(situation, step, bars)
         for i in alerting:
             self._place_incident(step, i)
-        self._judge_newcomers(step)
+        ticks = Ticks(self._settling, self._lingering, self._longest)
+        for key, member in judge_newcomers(state, step, self._parameters, ticks):
+            self._place(key, member, step.time)
         for situation in list(state.situations):
             if not situation.pages and self._is_strong(situation, bars):
                 self._page(situation, step)
@@ -324,56 +324,6 @@ class Gatherer:
             self._wanted = names, np.array([np.nan if least else sign for sign, least in ways])
         return self._wanted[1]
 
-    def _judge_newcomers(self, step: Step) -> None:
-        """Against those that have a history or came well before, until it has one of its own."""
-        state, names = self.state, step.fleet.shared
-        for i in np.flatnonzero(np.isnan(step.scores)).tolist():
-            new = state.newcomers.setdefault(step.entity(i).id, Newcomer(state.tick, state.tick))
-            new.learning_at = state.tick
-        if not state.newcomers:
-            return
-        flagged = {
-            key: member
-            for each in state.situations
-            for key, member in each.members.items()
-            if member.reason == "newcomer" and member.is_active
-        }
-        born = np.where(step.scores >= 0, -np.inf, np.inf)
-        for key, new in state.newcomers.items():
-            if (at := step.rows.get(key)) is not None and step.scores[at] != -1:
-                born[at] = np.inf if key in flagged or new.n_unlike else min(born[at], new.born)
-        doubted: dict[bytes, list[tuple[str, Floats]]] = {}
-        for key, new in list(state.newcomers.items()):
-            is_peer, at = born <= new.born - self._settling, step.rows.get(key)
-            is_over = state.tick - new.learning_at > (self._longest if key in flagged else 0)
-            if at is None:
-                is_over = state.tick - new.seen > self._lingering
-            elif step.scores[at] == -1 or np.count_nonzero(is_peer) < peers.FEWEST_PEERS:
-                new.seen, new.n_unlike = state.tick, 0
-            else:
-                row = _recent_median(new, names, step.values[at].tolist())
-                gap = peers.gaps_to_nearest(row, step.values[is_peer].astype(float))[0]
-                is_unlike = gap.max(initial=0) > (_HOLD if key in flagged else 1)
-                new.seen, new.n_unlike = state.tick, (new.n_unlike + 1) * int(is_unlike)
-                is_due = min(new.n_unlike, state.tick - new.tried) >= self._settling
-                if is_due and not is_over and key not in flagged:
-                    new.tried = state.tick
-                    doubted.setdefault(is_peer.tobytes(), []).append((key, row))
-            if key in flagged:
-                flagged[key].is_active = bool(new.n_unlike) and not is_over
-            if is_over:
-                del state.newcomers[key]
-        for mask, own in doubted.items():
-            others = step.values[np.frombuffer(mask, bool)].astype(float)
-            rows = np.array([row for _, row in own])
-            verdicts = peers.unlike_peers(rows, others, names, self._parameters)
-            for (key, _), (score, moved) in zip(own, verdicts, strict=True):
-                if moved:
-                    labels = step.entity(step.rows[key]).labels
-                    member = Member(labels, "newcomer", peak=score, moved=moved)
-                    member.pattern = {name: each.share for name, each in moved.items()}
-                    self._place(key, member, step.time)
-
     def _review(self, situation: Situation, step: Step, bars: Floats) -> None:
         """Name its labels, page again if it has become much worse, and close it once it is over."""
         tick = self.state.tick
@@ -459,11 +409,3 @@ def _observe(member: Member, step: Step, i: int, only: str | None = None) -> Non
     weights *= (np.abs(cells[SIZE]) > 1) & (shares > 1e-9)
     weights[shares.argmax()] = max(weights[shares.argmax()], 1.0)
     member.pattern = {names[j]: float(weights[j]) for j in np.flatnonzero(weights).tolist()}
-
-
-def _recent_median(new: Newcomer, names: list[str], values: list[float]) -> Floats:
-    row = {name: x for name, x in zip(names, values, strict=True) if not math.isnan(x)}
-    new.recent = [*new.recent[1 - _RECENT_ROWS :], row]
-    return np.array(
-        [median([r[name] for r in new.recent if name in r] or [np.nan]) for name in names]
-    )

@@ -111,7 +111,7 @@ export async function showSituation(root, { id }) {
       head,
       titleRow(
         link(monitorAddress(monitor), `‹ The monitor ${monitor}`),
-        buttonLink(investigateAddress({ monitor, start, end }), "Investigate"),
+        buttonLink(investigateAddress({ monitor, start, end }), "Find the origin"),
       ),
       element("h1", {}, explanation),
       facts(situation),
