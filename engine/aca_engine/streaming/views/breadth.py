@@ -27,6 +27,7 @@ _SUDDEN = 0.6  # The weight of the changes, beside that of the departures.
 # for each factor of e by which alerts must be rarer. The mean of few variables has a longer tail,
 # so it starts from a rarer peak, and rises by more.
 _RISE, _RISE_ALONE, _FEW = 0.09, 0.6, 3
+_MOST_PEAKS = 3  # A day, from which a large budget may start.
 _OF_BULK = 2.35  # At one alert a week, it starts from at least this many times the 95th percentile.
 
 
@@ -63,6 +64,7 @@ class Breadth(View):
         middle, bulk = np.quantile(breadth[calibration.counted_rows()], [0.5, 0.95])
         excess, week = breadth[:, None] - middle, calibration.of_last_week()
         budget, rank = max(week.alerts, 1), calibration.daily * width / (width + _FEW)
+        rank *= min(max(budget / 2, 1), _MOST_PEAKS)
         bar = max(
             calibration.peak(excess, rank).item(),
             week.peak(excess, STORM * budget).item(),
