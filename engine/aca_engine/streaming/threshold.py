@@ -26,9 +26,8 @@ _HISTORIES = 20
 # are not normal, and spend the rest.
 _SHARE = 0.05
 _ALLOWANCE = 4  # Normal noise may peak as high as it would in this many histories.
-_RARER = (
-    0.45  # Added to the excess of the peaks, for each factor of e by which they are too common.
-)
+# Added to the excess of the peaks, for each factor of e by which they are too common.
+_RARER = 0.45
 _OTHER_SIDE = 0.7  # A threshold is at least this share of the one on the other side.
 
 # A variable is wild if its routine peaks are this many times a normal one's. Each wild variable
