@@ -66,6 +66,8 @@ class MonitorOptions(Parameters, total=False):
     history_days: int | None
     new_normal_hours: float | None
     learning_rows: int | None
+    units: Mapping[str, str] | None
+    notify_silence: bool | None
     query_offset: Duration | None
     stale_after: Duration | None
     forget_after: Duration | None

@@ -53,6 +53,9 @@ class Definition(StreamParameters, Parameters):
     stale_after: Duration | None = Field(
         default=None, description="The silence that means no data. Default: 3 steps, from 1m up."
     )
+    notify_silence: bool = Field(
+        default=False, description="Notify when data stops, as when an exporter dies."
+    )
     forget_after: Duration = Field(
         default="7d", description="The silence after which an entity of `by` is deleted."
     )

@@ -32,11 +32,11 @@ def store(
     session: Session, settings: Settings, monitor: Monitor, changes: Sequence[Change]
 ) -> list[IncidentView]:
     """Gives the incidents that were open at a new point."""
-    units = monitor.reading.get("units", {})
+    definition, read = monitor.in_use(), monitor.reading.get("units", {})
     moved = []
     for change in changes:
         entity = change.entity
-        entity.units = {name: units[name] for name in entity.variables if name in units}
+        entity.units = definition.units_of(entity.variables, read)
         if _has_only_moved(change):
             moved.append({name: getattr(entity, name) for name in _MOVING})
         else:

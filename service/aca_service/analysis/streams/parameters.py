@@ -1,7 +1,7 @@
 """The parameters of a stream, as callers give them."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -12,8 +12,10 @@ from aca_service.errors import InvalidRequestError
 from aca_service.words import quote_some
 
 _BY_VARIABLE = ("direction", "min_change")
-_NOT_OF_STREAMS = {"learning_rows", "page_for"}
+_NOT_OF_STREAMS = {"learning_rows", "page_for", "units"}
 _SIGNS = {"both": 0, "up": 1, "down": -1}
+
+_Unit = Annotated[str, Field(min_length=1, max_length=30, pattern=r"^[^\x00-\x1f]*$")]
 
 
 class StreamParameters(Command):
@@ -45,6 +47,18 @@ class StreamParameters(Command):
         le=100_000,
         description="How many rows an entity with no history learns from before it is judged.",
     )
+    units: dict[str, _Unit] = Field(
+        default={},
+        description="By variable, for sentences and charts: `B`, `B/s`, `s`, `ratio` or any other.",
+    )
+
+    def units_of(self, variables: Sequence[str], read: Mapping[str, str]) -> dict[str, str]:
+        """A unit that was `read` with the values comes first, since they are stored in it."""
+        found = {
+            name: read.get(name) or self.units.get(name) or self.units.get(name.partition("{")[0])
+            for name in variables
+        }
+        return {name: unit for name, unit in found.items() if unit}
 
     def stream_arguments(self, variables: Sequence[str]) -> dict[str, Any]:
         """For one entity, which may lack some of the variables that a mapping names."""

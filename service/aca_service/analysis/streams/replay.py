@@ -93,7 +93,8 @@ def replay(
         if history is not None:
             rows = rows.in_units(rows.units | history.units)
         rated = with_rates(p.with_values(rows), history.variables if history else ())
-        run = _run(parameters, rated, rows.units, history, past.ignored(labels), report_part)
+        units = parameters.units_of(rated.variables, rows.units)
+        run = _run(parameters, rated, units, history, past.ignored(labels), report_part)
         watched = p.only(p.joined(rated, history) if history else rated, run.variables)
         silences += silences_of(labels, watched, start, end)
         warned.append((labels, run.notices))
