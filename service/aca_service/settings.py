@@ -63,6 +63,7 @@ class Settings(BaseSettings):
     max_large_requests: PositiveInt = 2
 
     prometheus_url: SecretStr | None = None
+    prometheus_public_url: str | None = None
     prometheus_username: str | None = None
     prometheus_password: SecretStr | None = None
     prometheus_token: SecretStr | None = None
@@ -75,7 +76,7 @@ class Settings(BaseSettings):
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
 
-    @field_validator("public_url")
+    @field_validator("public_url", "prometheus_public_url")
     @classmethod
     def _is_a_plain_address(cls, url: str | None) -> str | None:
         if url is None:
@@ -83,7 +84,12 @@ class Settings(BaseSettings):
         url = url.strip().rstrip("/")
         if not _PUBLIC_URL.fullmatch(url):
             raise ValueError("it must look like https://HOST or https://HOST:PORT/PATH")
-        if taken := _OWN_PATH.fullmatch(url):
+        return url
+
+    @field_validator("public_url")
+    @classmethod
+    def _has_a_free_path(cls, url: str | None) -> str | None:
+        if taken := _OWN_PATH.fullmatch(url or ""):
             raise ValueError(f"its path can't start with /{taken[1]}, which the service uses")
         return url
 
