@@ -66,8 +66,8 @@ def test_an_incidents_page_is_small_and_says_it_all_on_a_phone(open_saved, repla
     assert len(html) < 150_000
     expect(page.locator("h1")).to_have_text(incident.explanation)
     expect(page.locator("header")).to_contain_text("shop · host=a")
-    expect(page.locator("header")).to_contain_text(re.compile("2026-02-07 10:00.*19:00 your time"))
-    expect(page.locator(".moves tr")).to_have_text(["▲ latency10:00", f"▲ {HOSTILE}30 min later"])
+    expect(page.locator("header")).to_contain_text(re.compile(r"02-07 19:00.*UTC\+9.*10:00 UTC"))
+    expect(page.locator(".moves tr")).to_have_text(["▲ latency19:00", f"▲ {HOSTILE}30 min later"])
     latency = page.locator("figure").first
     expect(latency.locator(".line.outside").first).to_be_in_viewport()
     latency.locator(".chart").tap(position={"x": 180, "y": 40})

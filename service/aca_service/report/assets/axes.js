@@ -1,6 +1,7 @@
 // Axes on which one far row can't squash the others.
 
 import { short } from "./format.js";
+import { multipleFor, multiplesOf, quantityText, withUnit } from "./units.js";
 
 // Up to this many half-widths of the normal rows, a plain axis still shows them well.
 const FAR = 7;
@@ -83,7 +84,40 @@ export function scoreAxis(scores) {
   };
 }
 
-export function padded(low, high) {
+/** `ticks` are [value, text], and round in the unit shown. An unknown unit is left to the title. */
+export function linearAxis(levels, unit, mostTicks = 5.5) {
+  const [low, high] = levels.length ? extent(levels) : [0, 1];
+  const margin = high > low ? 0 : Math.abs(low) / 10;
+  const range = padded(low - margin, high + margin);
+  const known = multiplesOf(unit) && unit;
+  const [size, name] = multipleFor(Math.max(-low, high), known);
+  const least = (range[1] - range[0]) / size / mostTicks;
+  const power = 10 ** Math.floor(Math.log10(least));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least);
+  const first = Math.ceil(range[0] / size / step);
+  const values = [0, 1, 2, 3, 4, 5]
+    .map((k) => (first + k) * step)
+    .filter((value) => value * size <= range[1]);
+  const largest = Math.max(step, ...values.map(Math.abs));
+  const digits = Math.floor(Math.log10(largest)) - Math.floor(Math.log10(step)) + 1;
+  function text(value, k) {
+    if (digits <= 5) return value ? withUnit(tickText(value, largest, digits), name) : "0";
+    // A steady metric's ticks differ only in their last digits, so they count from the first.
+    if (!k) return `≈${withUnit(tickText(value, largest, 3), name)}`;
+    return `+${known ? quantityText(k * step * size, unit) : tickText(k * step, 5 * step, 2)}`;
+  }
+  const ticks = values.map((value, k) => [value * size, text(value, k)]);
+  return { place: (value) => value, range, ticks };
+}
+
+/** Such as 1.5M, narrow enough for a phone's margin. */
+function tickText(value, largest, digits) {
+  if (largest < 1e4 || largest >= 1e15) return short(value, digits || 1);
+  const compact = { notation: "compact", maximumSignificantDigits: digits };
+  return value.toLocaleString("en-US", compact).replace("B", "G");
+}
+
+function padded(low, high) {
   const margin = 0.06 * (high - low) || 1;
   return [low - margin, high + margin];
 }

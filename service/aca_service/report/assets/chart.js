@@ -4,7 +4,7 @@
 import { element, fill, shape } from "./dom.js";
 import { instant, timeTicks } from "./times.js";
 
-export const EDGE = { left: 46, right: 6, top: 6, bottom: 18 };
+export const EDGE = { left: 56, right: 6, top: 6, bottom: 18 };
 const PIXELS_PER_TICK = 62;
 const TICK_MARGIN = 14;
 const NARROWEST_SPAN = 3;
@@ -14,12 +14,13 @@ const LETTER_ROOM = 19;
 // A step this many times the usual one is a silence, which no line may bridge.
 const SILENT_STEPS = 5;
 
-/** The times that several charts share, with the range in view and the row under the cursor. */
+/** The times and annotations that several charts share, the range in view, and the cursor's row. */
 export class TimeScale extends EventTarget {
   cursor = null;
 
-  constructor(times) {
+  constructor(times, annotations = []) {
     super();
+    this.annotations = annotations;
     this.times = times.map(instant);
     const steps = Float64Array.from(this.times.slice(1), (time, k) => time - this.times[k]);
     const sorted = steps.filter((step) => step > 0).sort();
@@ -119,6 +120,7 @@ export function timeChart(scale, { label, kind, axis, marks, spans = [], hasLett
     );
     node.classList.toggle("dense", scale.rows.length > width);
     const labels = [
+      annotationMarks(scale, x, height),
       isLettered && spanLetters(marked, width),
       ticks.map(([value, text]) => shape("text", { class: "up", x: -5, y: y(value) + 4 }, text)),
       across.map(({ time, text }) => shape("text", { x: x(time), y: height + 14 }, text)),
@@ -177,6 +179,22 @@ export function timeChart(scale, { label, kind, axis, marks, spans = [], hasLett
   new ResizeObserver(draw).observe(node);
   return node;
 }
+
+/** Each has the number that it has in the key, whichever of them are in view. */
+const annotationMarks = ({ annotations, range: [first, last] }, x, height) =>
+  annotations.map(
+    ({ time, text }, k) =>
+      instant(time) >= first &&
+      instant(time) <= last &&
+      shape(
+        "g",
+        { class: "annotation", transform: `translate(${x(instant(time))})` },
+        shape("title", {}, text),
+        shape("path", { d: `M0 0V${height}` }),
+        shape("circle", { cy: 4, r: 8 }),
+        shape("text", { y: 8 }, `${k + 1}`),
+      ),
+  );
 
 /** Above each span, as far as there is room. */
 function spanLetters(marked, width) {

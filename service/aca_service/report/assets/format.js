@@ -27,21 +27,6 @@ export function digitsToTellApart(first, second) {
 /** A score that never rounds to the other side of the threshold. */
 export const scoreText = (score) => short(score, Math.abs(score - 1) < 0.005 ? 5 : 3);
 
-/** Labels for ticks that are `step` apart, such as 1.5M, narrow enough for a phone's margin. */
-export function tickTexts(values, step) {
-  const size = Math.max(step, ...values.map(Math.abs));
-  const digits = Math.floor(Math.log10(size)) - Math.floor(Math.log10(step)) + 1;
-  if (digits > 5) {
-    // A steady metric's ticks differ only in their last digits, so they count from the first.
-    const offsets = values.map((_, k) => k * step);
-    const [level] = tickTexts([values[0]], size / 100);
-    return tickTexts(offsets, step).map((text, k) => (k ? `+${text}` : `≈${level}`));
-  }
-  if (size < 1e4 || size >= 1e15) return values.map((value) => short(value, digits || 1));
-  const compact = { notation: "compact", maximumSignificantDigits: digits };
-  return values.map((value) => (value + 0).toLocaleString("en-US", compact).replace("B", "G"));
-}
-
 /** Cut in the middle, because the names of metrics often differ only at the end. */
 export function clipped(text, length) {
   const characters = [...text];

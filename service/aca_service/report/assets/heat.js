@@ -60,14 +60,11 @@ function heatRow(plotData, selection, point, shares, largest) {
 function heatCell(share, largest) {
   const strength = Math.abs(share) / largest;
   const [side, arrow] = share > 0 ? ["above", "▲"] : ["below", "▼"];
-  const colour = `color-mix(in srgb, var(--${side}) ${Math.round(100 * strength)}%, var(--ground))`;
+  const colour = `color-mix(in srgb, var(--${side}) calc(${strength.toFixed(2)} * var(--hottest)), var(--ground))`;
   const isLabelled = Math.abs(share) >= LEAST_LABELLED_SHARE * largest && Math.abs(share) >= 0.005;
   return element(
     "td",
-    {
-      class: "share",
-      style: `background: ${colour}; color: var(--${strength > 0.75 ? "paper" : "ink"})`,
-    },
+    { class: "share", style: `background: ${colour}` },
     isLabelled && `${arrow} ${Math.round(100 * Math.abs(share))}`,
   );
 }

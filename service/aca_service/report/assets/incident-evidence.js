@@ -2,20 +2,23 @@
 
 import { TimeScale } from "./chart.js";
 import { element } from "./dom.js";
-import { percent, short } from "./format.js";
+import { percent } from "./format.js";
 import { chartKey, departureText, metricFigure, scoreFigure } from "./series.js";
 import { clockText, durationText, instant } from "./times.js";
+import { quantityText } from "./units.js";
 
-const stateText = ({ value, expected, stuck }) =>
-  stuck ? `stopped changing at ${short(value, 4)}` : departureText(value, expected);
+const stateText = ({ value, expected, stuck, unit }) =>
+  stuck
+    ? `stopped changing at ${quantityText(value, unit, 4)}`
+    : departureText(value, expected, unit);
 
 export function evidenceCharts({ series, start, end }, leading, names) {
-  const scale = new TimeScale(series.times);
+  const scale = new TimeScale(series.times, series.annotations);
   const spans = [{ start, end }];
   const charts = leading.map(({ variable, share, moved_at: moved, ...rest }) => {
     const metric = series.variables.find((each) => each.variable === variable);
     const relation = rest.broken_relation ? " given the others" : "";
-    const note = `${stateText(rest)}${relation} · ${percent(share)} of the blame`;
+    const note = `${stateText({ unit: metric?.unit, ...rest })}${relation} · ${percent(share)} of the blame`;
     return (
       metric && metricFigure(scale, metric, { spans, title: names.get(variable), note, moved })
     );

@@ -10,9 +10,9 @@ import {
   clockText,
   durationText,
   instant,
-  localText,
+  listedTime,
   spanText,
-  timeText,
+  utcText,
 } from "./times.js";
 
 const NAME_LENGTH = 48;
@@ -49,7 +49,13 @@ export function incidentView(incident, { link, actions, isLive = true } = {}) {
     element(
       "header",
       {},
-      element("p", { class: "incident-place" }, stateBadge(incident), placeOf(incident)),
+      element(
+        "p",
+        { class: "incident-place" },
+        severityBadge(incident.severity),
+        stateBadge(incident),
+        placeOf(incident),
+      ),
       headline(withShortNames(incident.explanation, names)),
       facts(incident, names, isLive),
       incident.context && element("p", { class: "warnings" }, incident.context),
@@ -95,8 +101,9 @@ export function incidentList(incidents, { link, none = "No incidents." } = {}) {
         "span",
         {},
         letter && element("span", { class: "letter" }, letter),
+        severityBadge(incident.severity),
         incident.state === "open" && stateBadge(incident),
-        element("strong", {}, timeText(start)),
+        element("strong", {}, listedTime(start)),
         element("span", { class: "quiet" }, details.filter(Boolean).join(" · ")),
       ),
       explanation && element("span", {}, withShortNames(explanation, names)),
@@ -130,6 +137,15 @@ function concurrentList({ concurrent, n_concurrent: count }, link) {
 
 const placeOf = ({ monitor, labels }) => [monitor, labelsText(labels)].filter(Boolean).join(" · ");
 
+/** A word, a shape and a fill tell the two apart, as well as a colour. */
+export const severityBadge = (severity) =>
+  severity &&
+  element(
+    "span",
+    { class: `severity ${severity}` },
+    severity === "critical" ? "Critical" : "Warning",
+  );
+
 function stateBadge({ state, ending }) {
   const text = state === "open" ? "Open" : (ENDINGS[ending] ?? "Closed");
   return element("span", { class: `state-badge ${state}` }, text);
@@ -156,7 +172,7 @@ function facts(incident, names, isLive) {
   return element(
     "dl",
     { class: "incident-facts" },
-    fact("When", spanText(start, end), isLive && `began ${agoText(start)}`, localText(start)),
+    fact("When", spanText(start, end), isLive && `began ${agoText(start)}`, utcText(start)),
     lasted > 0 && fact(end ? "Lasted" : "So far", durationText(lasted)),
     again &&
       fact(

@@ -9,6 +9,7 @@ import { showMaps } from "./maps.js";
 import { shortNames, withShortNames } from "./names.js";
 import { Selection } from "./selection.js";
 import { placeTimeline, showTimeline } from "./timeline.js";
+import { keepUtc } from "./times.js";
 
 const LONGEST_TITLE = 56;
 const LONGEST_TAG = 28;
@@ -32,6 +33,7 @@ function shortenNames(titles) {
 }
 
 async function showReport() {
+  keepUtc();
   const plotData = JSON.parse(byId("plot-data").textContent);
   const backdrop = plotData.backdrop ?? [];
   for (const point of backdrop) point.isBackdrop = true;

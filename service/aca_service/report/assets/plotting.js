@@ -37,6 +37,8 @@ export function plotLayout(xaxis, yaxis) {
     yaxis: axis(yaxis),
     margin: PLOT_MARGIN,
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#586273" },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
     showlegend: false,
     // On a touch screen, a drag over a plot must still scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",

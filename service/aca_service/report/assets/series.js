@@ -1,21 +1,22 @@
 // An entity's series: its score with incidents marked, and each metric against its expected band.
 
-import { extent, padded, scoreAxis } from "./axes.js";
+import { linearAxis, scoreAxis } from "./axes.js";
 import { TimeScale, timeChart } from "./chart.js";
 import { element, fill, shape } from "./dom.js";
-import { digitsToTellApart, scoreText, short, tickTexts, whole } from "./format.js";
+import { scoreText, whole } from "./format.js";
 import { shortNames } from "./names.js";
-import { instant, spanText, timeText } from "./times.js";
+import { instant, listedTime, spanText, timeText, zoneText } from "./times.js";
+import { multiplesOf, quantityText, quantityTexts } from "./units.js";
 
 const METRICS_AT_ONCE = 12;
 const TITLE_LENGTH = 60;
 const ROUNDING = 1e-9;
 const isNumber = Number.isFinite;
 
-/** `link(id)` gives an incident's address. A series may lack its score, or its bands. */
+/** `link(id)` gives an incident's address. A series may lack its score or bands, and may have `annotations`. */
 export function seriesView(series, { incidents = [], link, most = METRICS_AT_ONCE } = {}) {
   if (!series.times.length) return element("p", { class: "quiet" }, "There are no points to draw.");
-  const scale = new TimeScale(series.times);
+  const scale = new TimeScale(series.times, series.annotations);
   const marked = incidents.map((incident) => incidentSpan(incident, link));
   const hasBands = series.variables.some(({ lower }) => lower?.some(isNumber));
   return element(
@@ -32,20 +33,23 @@ function incidentSpan({ id, start, end, explanation, letter }, link) {
   return { start, end, letter, open, title: `${spanText(start, end)}\n${explanation}` };
 }
 
-/** What the colours mean, the time under the cursor, and the way back from a zoom. */
+/** What the colours mean, the time under the cursor, the way back from a zoom, and the annotations. */
 export function chartKey(scale, { band, span }) {
   const item = (kind, text) => element("span", {}, element("i", { class: kind }), text);
   const time = element("span", { class: "moment" });
   const undo = element("button", { hidden: true, onclick: () => scale.zoom() }, "Zoom out");
   function update() {
     const isPointed = scale.cursor !== null;
-    time.textContent = isPointed ? timeText(scale.times[scale.cursor]) : "Times are UTC";
+    time.textContent = isPointed ? timeText(scale.times[scale.cursor]) : zoneText(scale.range);
     undo.hidden = scale.range === scale.whole;
   }
   scale.addEventListener("cursor", update);
   scale.addEventListener("range", update);
   update();
-  return element(
+  const annotations = scale.annotations.map(({ time, text }, k) =>
+    element("span", {}, element("b", {}, `${k + 1}`), `${listedTime(time)}: ${text}`),
+  );
+  const key = element(
     "p",
     { class: "chart-key note" },
     band ? [item("key-line", "Actual"), item("key-band", band)] : null,
@@ -53,6 +57,7 @@ export function chartKey(scale, { band, span }) {
     undo,
     time,
   );
+  return [key, annotations.length > 0 && element("p", { class: "curve-key note" }, annotations)];
 }
 
 export function scoreFigure(scale, scores, spans) {
@@ -105,7 +110,7 @@ export function metricFigure(
   metric,
   { spans, title, note = "", moved, hasCentre = true, hasLetters },
 ) {
-  const { variable, values, expected = [] } = metric;
+  const { variable, unit, values, expected = [] } = metric;
   // A band below zero would only waste room on a metric that never is.
   const floor = values.some((value) => value < 0) ? -Infinity : 0;
   const [lower, upper] = [metric.lower, metric.upper].map((edge) =>
@@ -116,7 +121,10 @@ export function metricFigure(
   const isOutside = (row) => hasBand(row) && (values[row] < lower[row] || values[row] > upper[row]);
 
   const axis = () =>
-    linearAxis(scale.rows.flatMap((row) => [values[row], lower[row], upper[row]]).filter(isNumber));
+    linearAxis(
+      scale.rows.flatMap((row) => [values[row], lower[row], upper[row]]).filter(isNumber),
+      unit,
+    );
   function marks(x, y) {
     const edge = (rows, levels) => pathPoints(scale, rows, levels, x, y);
     const bands = scale
@@ -130,7 +138,7 @@ export function metricFigure(
       curve("line outside", scale, values, x, y, (row) => isOutside(row) && isMarked(row)),
     ];
   }
-  const reading = (row) => departureText(values[row], expected?.[row]);
+  const reading = (row) => departureText(values[row], expected?.[row], unit);
   const chart = timeChart(scale, {
     label: `${variable} over time`,
     kind: "metric",
@@ -141,12 +149,15 @@ export function metricFigure(
   });
   return figure(
     scale,
-    element("h3", { title: variable }, title, (metric.unit && ` (${metric.unit})`) || null),
+    element("h3", { title: variable }, title, unitNote(unit)),
     note,
     reading,
     chart,
   );
 }
+
+/** A unit that has no multiples may be long, so it stands once beside the title. */
+export const unitNote = (unit) => (unit && !multiplesOf(unit) ? ` (${unit})` : null);
 
 /** A test of whether a row lies in any of the spans. */
 function within({ times }, spans) {
@@ -154,12 +165,11 @@ function within({ times }, spans) {
   return (row) => limits.some(([from, to]) => times[row] >= from && times[row] <= to);
 }
 
-export function departureText(value, expected) {
+export function departureText(value, expected, unit) {
   if (!isNumber(value)) return "no value";
-  if (!isNumber(expected)) return short(value, 4);
+  if (!isNumber(expected)) return quantityText(value, unit, 4);
   if (Math.abs(expected) < ROUNDING * Math.abs(value)) expected = 0;
-  const digits = digitsToTellApart(value, expected);
-  return `${short(value, digits)}, expected ${short(expected, digits)}`;
+  return quantityTexts(value, expected, unit).join(", expected ");
 }
 
 /** Under the cursor, the row's `reading` takes the place of the note. */
@@ -182,19 +192,4 @@ function curve(kind, scale, levels, x, y, test = () => true) {
     const d = own.map((rows) => `M${pathPoints(scale, rows, levels, x, y)}h0`).join("");
     return d ? shape("path", { class: isLone ? `${kind} lone` : kind, d }) : null;
   });
-}
-
-function linearAxis(levels) {
-  const [low, high] = levels.length ? extent(levels) : [0, 1];
-  const margin = high > low ? 0 : Math.abs(low) / 10;
-  const range = padded(low - margin, high + margin);
-  const least = (range[1] - range[0]) / 5.5;
-  const power = 10 ** Math.floor(Math.log10(least));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least);
-  const first = Math.ceil(range[0] / step);
-  const values = [0, 1, 2, 3, 4, 5]
-    .map((k) => (first + k) * step)
-    .filter((value) => value <= range[1]);
-  const texts = tickTexts(values, step);
-  return { place: (value) => value, range, ticks: values.map((value, k) => [value, texts[k]]) };
 }
