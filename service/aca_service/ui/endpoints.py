@@ -25,9 +25,8 @@ _NO_CACHE = {"Cache-Control": "no-cache"}
 def _assets() -> dict[str, Traversable]:
     folders = {"": _STATIC, "monitoring/": _STATIC / "monitoring"}
     own = {path + file.name: file for path, folder in folders.items() for file in folder.iterdir()}
-    modules = bundle.modules("incident.js") | bundle.modules("investigation.js")
-    shared = ("base.css", "time.css", "investigation.css", *modules)
-    return own | {f"report/{name}": bundle.ASSETS / name for name in shared}
+    shared = (file for file in bundle.ASSETS.iterdir() if not file.name.endswith("main.js"))
+    return own | {f"report/{file.name}": file for file in shared}
 
 
 @router.get("/")

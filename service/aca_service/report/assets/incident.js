@@ -28,6 +28,7 @@ const ENDINGS = {
   no_data: "Data stopped: recovery unknown",
   unwatched: "No longer watched",
 };
+const SEVERITY_NAMES = { info: "Info", warning: "Warning", critical: "Critical" };
 const VERDICTS = { real: "real", false_alarm: "a false alarm", new_normal: "the new normal" };
 
 /** `link(id)` gives another incident's address. `actions` go under the facts. */
@@ -137,14 +138,10 @@ function concurrentList({ concurrent, n_concurrent: count }, link) {
 
 const placeOf = ({ monitor, labels }) => [monitor, labelsText(labels)].filter(Boolean).join(" · ");
 
-/** A word, a shape and a fill tell the two apart, as well as a colour. */
+/** A word, a shape and a fill tell them apart, as well as a colour. */
 export const severityBadge = (severity) =>
-  severity &&
-  element(
-    "span",
-    { class: `severity ${severity}` },
-    severity === "critical" ? "Critical" : "Warning",
-  );
+  SEVERITY_NAMES[severity] &&
+  element("span", { class: `severity ${severity}` }, SEVERITY_NAMES[severity]);
 
 function stateBadge({ state, ending }) {
   const text = state === "open" ? "Open" : (ENDINGS[ending] ?? "Closed");

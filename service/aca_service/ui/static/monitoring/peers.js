@@ -4,8 +4,9 @@ import { read } from "../api.js";
 import { link, nameTab, note, table, titleRow, widePage } from "../layout.js";
 import { keepFresh, redraw } from "../live.js";
 import { element, fill, shape } from "../report/dom.js";
-import { percent, scoreText, whole } from "../report/format.js";
+import { clipped, percent, scoreText, whole } from "../report/format.js";
 import { labelsText } from "../report/names.js";
+import { pictureFigure } from "../report/picture.js";
 import { entityCount, monitorAddress } from "./states.js";
 
 /**
@@ -16,7 +17,7 @@ import { entityCount, monitorAddress } from "./states.js";
 
 const [WIDTH, HEIGHT, MARGIN] = [900, 400, 44];
 const LISTED_FIRST = 8;
-const MOST_NAMED = 5;
+const [MOST_NAMED, NAME_LENGTH, LINE_HEIGHT] = [5, 40, 14];
 const REGIME_STYLES = 3;
 
 /** @param {HTMLElement} root @param {{id: string}} place */
@@ -63,7 +64,13 @@ function plane(peers, components, href) {
     );
   }
   const [xs, ys] = [scale(0, MARGIN, WIDTH - MARGIN), scale(1, HEIGHT - MARGIN, MARGIN)];
-  const named = peers.filter((peer) => peer.differs).slice(0, MOST_NAMED);
+  // The furthest, but for those whose names would lie on one another.
+  /** @type {number[]} */
+  const named = [];
+  for (const [k, { differs }] of peers.entries()) {
+    const isClear = named.every((other) => Math.abs(ys[other] - ys[k]) >= LINE_HEIGHT);
+    if (differs && isClear && named.length < MOST_NAMED) named.push(k);
+  }
   const dots = peers.map((peer, k) => {
     const kind = peer.differs ? "differs" : `regime-${peer.regime % REGIME_STYLES}`;
     const side = xs[k] > WIDTH / 2 ? { x: xs[k] - 10, "text-anchor": "end" } : { x: xs[k] + 10 };
@@ -72,30 +79,22 @@ function plane(peers, components, href) {
       { href: href(peer), tabindex: -1 },
       shape("title", {}, labelsText(peer.labels)),
       shape("circle", { class: kind, cx: xs[k], cy: ys[k], r: peer.differs ? 6 : 4 }),
-      named.length < MOST_NAMED &&
-        named.includes(peer) &&
-        shape("text", { ...side, y: ys[k] + 4 }, labelsText(peer.labels)),
+      named.includes(k) &&
+        shape("text", { ...side, y: ys[k] + 4 }, clipped(labelsText(peer.labels), NAME_LENGTH)),
     );
   });
   const [across, up] = components.map(
-    (own, k) => `AC${k + 1}: ${own.map((x) => `${x.variable} ${percent(x.share)}`).join(", ")}`,
+    (own, k) =>
+      `AC${k + 1}: ${own.map((x) => `${clipped(x.variable, NAME_LENGTH)} ${percent(x.share)}`).join(", ")}`,
   );
-  const label = "The entities on the abnormal components";
-  return element(
-    "figure",
-    { class: "panel stack close picture" },
-    element("h2", {}, label),
-    element(
-      "div",
-      { class: "scrolls" },
-      shape(
-        "svg",
-        { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
-        dots,
-        shape("text", { x: WIDTH, y: HEIGHT - 6, "text-anchor": "end" }, `${across} →`),
-        up && shape("text", { x: 0, y: 14 }, `↑ ${up}`),
-      ),
-    ),
-    note("Large red dots differ. The other colours are regimes, such as primaries and replicas."),
+  return pictureFigure(
+    "The entities on the abnormal components",
+    [WIDTH, HEIGHT],
+    [
+      dots,
+      across && shape("text", { x: WIDTH, y: HEIGHT - 6, "text-anchor": "end" }, `${across} →`),
+      up && shape("text", { x: 0, y: 14 }, `↑ ${up}`),
+    ],
+    "Large red dots differ. The other colours are regimes, such as primaries and replicas.",
   );
 }

@@ -23,8 +23,8 @@ import { attempt } from "../messages.js";
 import { element, fill } from "../report/dom.js";
 import { scoreText, short, whole } from "../report/format.js";
 import { labelsText } from "../report/names.js";
+import { pictureView } from "../report/picture.js";
 import { clockText, spanText, timeText } from "../report/times.js";
-import { pictureView } from "./picture.js";
 import { ago, entityCount, incidentAddress, monitorAddress, stateMark } from "./states.js";
 
 /**
@@ -117,7 +117,10 @@ export async function showSituation(root, { id }) {
       facts(situation),
       tools(situation),
     );
-    redraw(picture, pictureView(situation.picture, situation));
+    redraw(
+      picture,
+      pictureView(situation.picture, situation, (entity) => monitorAddress(monitor, { entity })),
+    );
     redraw(members, entityTable(situation));
     if (!page.isConnected) fill(root, page);
   });

@@ -1,11 +1,9 @@
 // A situation's entities against time. A row is a few runs of colour, so 500 of them stay light.
 
-import { note } from "../layout.js";
-import { element, shape } from "../report/dom.js";
-import { whole } from "../report/format.js";
-import { labelsText } from "../report/names.js";
-import { instant, timeTicks } from "../report/times.js";
-import { monitorAddress } from "./states.js";
+import { element, shape } from "./dom.js";
+import { clipped, whole } from "./format.js";
+import { labelsText } from "./names.js";
+import { instant, timeTicks, zoneText } from "./times.js";
 
 /**
  * @typedef {{entity_id: string, labels: Record<string, string>, is_member: boolean,
@@ -14,7 +12,8 @@ import { monitorAddress } from "./states.js";
  */
 
 const [WIDTH, LEFT, TOP, HEIGHT] = [1100, 230, 22, 420];
-const [TALLEST_ROW, NAMED_ROW, NAME_LENGTH] = [22, 11, 36];
+const [TALLEST_ROW, NAMED_ROW, ROW_NAME_LENGTH] = [22, 11, 32];
+const PAGED_WIDTH = 44;
 // From each size in half bands on, a cell has that opacity.
 const SHADES = [
   [4, 1],
@@ -43,10 +42,35 @@ function runsOf({ sizes }, cell, y, height) {
   });
 }
 
-/** @param {Picture} picture @param {{monitor: string, pages: string[]}} situation */
-export function pictureView({ variable, times, rows }, { monitor, pages }) {
+/**
+ * The frame of a drawing that scales with the page.
+ * @param {string} title @param {[number, number]} size @param {unknown[]} shapes
+ * @param {unknown} caption
+ */
+export const pictureFigure = (title, [width, height], shapes, caption) =>
+  element(
+    "figure",
+    { class: "panel picture" },
+    element("h2", {}, title),
+    element(
+      "div",
+      { class: "scrolls" },
+      shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title }, shapes),
+    ),
+    element("p", { class: "note" }, caption),
+  );
+
+/**
+ * @param {Picture} picture @param {{monitor: string | null, pages: string[]}} situation
+ * @param {(entityId: string) => string} [entityLink] Without it, the rows are no links.
+ */
+export function pictureView({ variable, times, rows }, { monitor, pages }, entityLink) {
   if (!rows.some(({ sizes }) => sizes.some((size) => size !== null))) {
-    return note("Its points are no longer kept, so there is nothing to draw.");
+    return element(
+      "p",
+      { class: "note" },
+      "Its points are no longer kept, so there is nothing to draw.",
+    );
   }
   const own = rows.filter((row) => row.is_member).length;
   // Its own entities get at least half the height, however many others there are.
@@ -62,57 +86,48 @@ export function pictureView({ variable, times, rows }, { monitor, pages }) {
   const name = (text, y) => shape("text", { x: LEFT - 8, y: y + 4, "text-anchor": "end" }, text);
 
   const drawn = rows.map((row, k) => {
-    const [y, height, text] = [
-      topOf(k),
-      topOf(k + 1) - topOf(k),
-      labelsText(row.labels) || monitor,
-    ];
-    const values = Object.values(row.labels).join(" ") || monitor;
+    const [y, height] = [topOf(k), topOf(k + 1) - topOf(k)];
+    const values = Object.values(row.labels).join(" ") || (monitor ?? "");
     return shape(
-      "a",
-      { href: monitorAddress(monitor, { entity: row.entity_id }), tabindex: -1 },
-      shape("title", {}, text),
+      entityLink ? "a" : "g",
+      entityLink ? { href: entityLink(row.entity_id), tabindex: -1 } : {},
+      shape("title", {}, labelsText(row.labels) || monitor),
       shape("rect", { class: "row", x: LEFT, y, width: WIDTH - LEFT, height }),
       runsOf(row, cell, y, height - (height >= NAMED_ROW ? 1 : 0)),
-      height >= NAMED_ROW && name(values.slice(0, NAME_LENGTH), y + height / 2),
+      height >= NAMED_ROW && name(clipped(values, ROW_NAME_LENGTH), y + height / 2),
     );
   });
   const ticks = timeTicks([first, last], 8).map(({ time, text }) =>
     shape("text", { x: xOf(time), y: bottom + 16, "text-anchor": "middle" }, text),
   );
   const marks = pages
-    .filter((page) => instant(page) < 2 * last - instant(times[times.length - 2] ?? last))
-    .map((page) => [
-      shape("line", { x1: xOf(page), x2: xOf(page), y1: TOP - 16, y2: bottom }),
-      shape("text", { x: xOf(page) - 4, y: TOP - 6, "text-anchor": "end" }, "paged"),
+    .map(xOf)
+    .filter((x) => x > LEFT - cell && x < WIDTH)
+    .map((x, k, all) => [
+      shape("line", { x1: x, x2: x, y1: TOP - 16, y2: bottom }),
+      (!k || x - all[k - 1] > PAGED_WIDTH) &&
+        shape("text", { x: x - 4, y: TOP - 6, "text-anchor": "end" }, "paged"),
     ]);
   const others = rows.length - own;
-  const label = `${variable} against what was expected, by entity and time`;
-  return element(
-    "figure",
-    { class: "panel stack close picture" },
-    element("h2", {}, label),
-    element(
-      "div",
-      { class: "scrolls" },
-      shape(
-        "svg",
-        { viewBox: `0 0 ${WIDTH + 20} ${bottom + 22}`, role: "img", "aria-label": label },
-        drawn,
-        ownHeight < NAMED_ROW && name(`${whole(own)} in the situation`, (TOP + topOf(own)) / 2),
-        others > 0 &&
-          otherHeight < NAMED_ROW &&
-          name(`${whole(others)} others`, (topOf(own) + bottom) / 2),
-        others > 0 && shape("line", { x1: 0, x2: WIDTH, y1: topOf(own), y2: topOf(own) }),
-        ticks,
-        marks,
-      ),
-    ),
-    note(
+  return pictureFigure(
+    `${variable} against what was expected, by entity and time`,
+    [WIDTH + 20, bottom + 22],
+    [
+      drawn,
+      ownHeight < NAMED_ROW && name(`${whole(own)} in the situation`, (TOP + topOf(own)) / 2),
+      others > 0 &&
+        otherHeight < NAMED_ROW &&
+        name(`${whole(others)} others`, (topOf(own) + bottom) / 2),
+      others > 0 && shape("line", { x1: 0, x2: WIDTH, y1: topOf(own), y2: topOf(own) }),
+      ticks,
+      marks,
+    ],
+    [
       element("span", { class: "key above" }, "■ Above"),
       " and ",
       element("span", { class: "key below" }, "■ below"),
-      " the expected value: the darker, the further. Grey has no judged point. Times are in UTC.",
-    ),
+      " the expected value: the stronger the colour, the further. Grey has no judged point. ",
+      `${zoneText([first, last])}.`,
+    ],
   );
 }
