@@ -1,4 +1,4 @@
-"""`direction` and `min_change`: which departures from an expected value matter.
+"""`direction`, `min_change` and `min_amount`: which departures from an expected value matter.
 
 Each is one value for all variables, or a mapping by variable. In a mapping, the key `cpu` also
 covers `cpu{host="a"}`, unless that has an entry of its own.
@@ -21,32 +21,35 @@ Direction = str | dict[str, str]
 MinChange = float | dict[str, float]
 
 _SIGNS = {"both": 0.0, "up": 1.0, "down": -1.0}
-_LARGEST_CHANGE = 1_000_000
+_LARGEST_CHANGE, _LARGEST_AMOUNT = 1_000_000, 1e100
 
 
 @dataclass(frozen=True)
 class ChangeFilter:
-    """Both parameters, by column.
+    """The parameters, by column.
 
     Attributes
     ----------
     sign : (d,) 1 where only a rise matters, −1 where only a fall does, and 0 where both do.
     min_change : (d,) The least departure that matters, as a share of the expected value.
+    min_amount : (d,) The same, in the variable's own unit. A departure must reach both.
     """
 
     sign: Floats
     min_change: Floats
+    min_amount: Floats
 
     @cached_property
     def active(self) -> bool:
         """Whether any departure is ignored."""
-        return bool(self.sign.any() or self.min_change.any())
+        return bool(self.sign.any() or self.min_change.any() or self.min_amount.any())
 
     def ignores(self, values: Floats, expected: Floats) -> Flags:
         """Which of (..., d) values depart in a harmless direction, or by too little."""
         change = values - expected
         with np.errstate(over="ignore"):
-            return (change * self.sign < 0) | (np.abs(change) < self.min_change * np.abs(expected))
+            least = np.maximum(self.min_change * np.abs(expected), self.min_amount)
+            return (change * self.sign < 0) | (np.abs(change) < least)
 
 
 def check_direction(direction: object) -> Direction:
@@ -59,11 +62,20 @@ def check_min_change(min_change: object) -> MinChange:
     return _check("min_change", min_change, Real(0, _LARGEST_CHANGE, closed=True).check)
 
 
-def change_filter(direction: object, min_change: object, variables: Sequence[str]) -> ChangeFilter:
-    """Check both parameters, and spread them over the d variables."""
+def check_min_amount(min_amount: object) -> MinChange:
+    """`min_amount` as plain values. It needs no data."""
+    return _check("min_amount", min_amount, Real(0, _LARGEST_AMOUNT, closed=True).check)
+
+
+def change_filter(
+    direction: object, min_change: object, variables: Sequence[str], min_amount: object = 0.0
+) -> ChangeFilter:
+    """Check the parameters, and spread them over the d variables."""
     directions = _by_column("direction", check_direction(direction), "both", variables)
     changes = _by_column("min_change", check_min_change(min_change), 0.0, variables)
-    return ChangeFilter(np.array([_SIGNS[each] for each in directions]), np.array(changes))
+    amounts = _by_column("min_amount", check_min_amount(min_amount), 0.0, variables)
+    signs = np.array([_SIGNS[each] for each in directions])
+    return ChangeFilter(signs, np.array(changes), np.array(amounts))
 
 
 def _check(

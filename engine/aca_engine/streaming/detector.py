@@ -45,6 +45,7 @@ class StreamingACA:
     min_change : The least departure that matters, as a share of the expected value, or a mapping.
     history_days : How many days of rows to learn from.
     new_normal_hours : How long an incident lasts before its level becomes normal.
+    min_amount : The least departure that matters, in the variable's own unit, or a mapping.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class StreamingACA:
         *,
         history_days: int = 28,
         new_normal_hours: float = 24.0,
+        min_amount: float | Mapping[str, float] = 0.0,
     ) -> None:
         self.false_alerts_per_week = false_alerts_per_week
         self.timezone = timezone
@@ -63,6 +65,7 @@ class StreamingACA:
         self.min_change = min_change
         self.history_days = history_days
         self.new_normal_hours = new_normal_hours
+        self.min_amount = min_amount
 
     def get_params(self) -> dict[str, Any]:
         """The constructor's arguments."""
@@ -246,7 +249,7 @@ class StreamingACA:
         return vars(self) | ({"_stream": self.to_bytes()} if hasattr(self, "_stream") else {})
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        vars(self).update(attributes)
+        vars(self).update({"min_amount": 0.0} | attributes)  # Older pickles have none.
         if (stream := attributes.get("_stream")) is not None:
             file = stream if isinstance(stream, bytes) else pickled_as_format_1(stream)
             self._stream = read_stream(file, sys.maxsize)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aca_engine.arrays import Flags, Floats, Integers
+from aca_engine.changes import ChangeFilter
 from aca_engine.model.archive import Declared
 from aca_engine.streaming import spread
 from aca_engine.streaming.clock import DAY, HOUR, WEEK, Pace
@@ -105,7 +106,7 @@ def learn_expectation(
     local: Integers,
     normal: Flags,
     changes: list[tuple[int, Flags]],
-    sign: Floats,
+    mattering: ChangeFilter,
     now: int,
 ) -> tuple[Expectation, tuple[str, ...], Floats, Floats]:
     """Also gives the cycles' names, and the departures and level's units of the whole rows.
@@ -128,7 +129,7 @@ def learn_expectation(
     residuals = offsets[coarse:] - usual
     times, local, normal = times[coarse:], local[coarse:], normal[coarse:]
 
-    least = spread.least_spread(steady[coarse:])
+    least = spread.least_spread(steady[coarse:], mattering.min_amount)
     some = sample(np.flatnonzero(normal))
     by_level = spread.spread_by_level(usual[some], residuals[some])
     factors = by_level.at(usual)
@@ -138,7 +139,7 @@ def learn_expectation(
     rough = np.fmax(spread.spread_of(sample(residuals)), least)
     level = np.zeros(len(rough))
     residuals /= rough
-    residuals -= _follow(residuals, normal, sign, pace, level)
+    residuals -= _follow(residuals, normal, mattering.sign, pace, level)
     unit = np.fmax(spread.spread_of(sample(residuals)) * rough, least)
     residuals *= rough / unit
     departures = np.clip(residuals, -LARGEST_DEPARTURE, LARGEST_DEPARTURE, out=residuals)

@@ -49,7 +49,7 @@ def learn(
     whole_range = np.fmax.reduce(values) - np.fmin.reduce(values)
     moves = [(each.start, each.moved) for each in record.changes if not each.undone]
     expectation, cycles, departures, units = learn_expectation(
-        History(times, values, coarse), local, normal, moves, changes.sign, now
+        History(times, values, coarse), local, normal, moves, changes, now
     )
     times, values, normal = times[coarse:], values[coarse:], normal[coarse:]
     matters = values == values

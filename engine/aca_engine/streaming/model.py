@@ -144,8 +144,9 @@ class Model:
         recent = np.zeros(1) if alone else self.recent_breadth
         weight = self.pace.weight(_LINGERING, 1)
 
+        least = changes.min_change, changes.min_amount
         expected, lower, upper = _bands(
-            expected, spreads, shown, self.band, self.shown_band, self.floor, changes.min_change
+            expected, spreads, shown, self.band, self.shown_band, self.floor, *least
         )
         outside, held = matters & ((values < lower) | (values > upper)), scores > HOLD
         blame = _blame(departures, spreads, matters, self.blame_unit)
@@ -197,6 +198,7 @@ def _bands(
     shown_band: Floats,
     floor: Floats,
     min_change: Floats,
+    min_amount: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """The (m, d) expected values as they are shown, and the band's lower and upper edges."""
     middle, lower, upper = np.empty(spreads.shape), np.empty(spreads.shape), np.empty(spreads.shape)
@@ -207,7 +209,7 @@ def _bands(
             middle[i, j] = value = max(value, floor[j])
             below = (band[0, j] if is_broad else shown_band[0, j]) * spread
             above = (band[1, j] if is_broad else shown_band[1, j]) * spread
-            least = min_change[j] * abs(value)
+            least = max(min_change[j] * abs(value), min_amount[j])
             lower[i, j] = max(value - max(below, least), floor[j])
             upper[i, j] = value + max(above, least)
     return middle, lower, upper

@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from aca_engine.changes import Direction, MinChange, check_direction, check_min_change
+from aca_engine.changes import (
+    Direction,
+    MinChange,
+    check_direction,
+    check_min_amount,
+    check_min_change,
+)
 from aca_engine.checks import Count, Real
 from aca_engine.streaming.clock import Clock
 
@@ -18,6 +24,7 @@ class Settings:
     min_change: MinChange
     history_days: int
     new_normal_hours: float
+    min_amount: MinChange = 0.0
 
 
 def check_settings(given: dict[str, Any]) -> Settings:
@@ -30,4 +37,5 @@ def check_settings(given: dict[str, Any]) -> Settings:
         min_change=check_min_change(given["min_change"]),
         history_days=Count(1, 366).check("history_days", given["history_days"]),
         new_normal_hours=Real(0, 10_000).check("new_normal_hours", hours),
+        min_amount=check_min_amount(given.get("min_amount", 0.0)),  # Older files have none.
     )

@@ -15,6 +15,8 @@ _BULK = 0.75  # The quantile that measures a spread. Bursts and incidents lie be
 # moves; its step, if it is a count, so that one step is within the band; and 1, for a
 # whole number that has never moved.
 _OF_DEVIATION, _OF_SIZE, _OF_STEP, _OF_ONE = 0.02, 0.003, 0.35, 0.1
+# And of `min_amount`, so that a departure of that size scores about 1 however quiet the variable.
+_OF_AMOUNT = 1 / 6
 _FARTHEST = 30.0  # Times the usual range, so that hours of a thousandfold fault blind nothing.
 _STEPS_SEEN = 5
 _UNKNOWN = 1e100  # The spread of a variable with no value yet, which nothing can pass.
@@ -41,7 +43,7 @@ def deviation_of(values: Floats) -> Floats:
     return np.asarray(np.nan_to_num(np.sqrt(mean(np.square(values - mean(values))))))
 
 
-def least_spread(values: Floats) -> Floats:
+def least_spread(values: Floats, min_amount: Floats) -> Floats:
     """(d,) spreads for (n, d) values that seldom depart, so that a small move stays small."""
     some = sample(values)
     low, middle, high = quantile(some, np.array([0.05, 0.5, 0.95]))
@@ -52,10 +54,11 @@ def least_spread(values: Floats) -> Floats:
             step = jumps.min()
             if step == 1 or np.count_nonzero(jumps < 1.1 * step) >= _STEPS_SEEN:
                 least[j] = max(least[j], _OF_STEP * step)
-        elif middle[j] == np.round(middle[j]):
+        elif middle[j] == np.round(middle[j]) and not min_amount[j]:
             least[j] = _OF_ONE
         if high[j] - low[j] < 2 * _OF_SIZE * abs(middle[j]):
             least[j] = max(least[j], _OF_SIZE * abs(middle[j]))
+    least = np.fmax(least, _OF_AMOUNT * min_amount)
     least = np.where(least > 0, np.maximum(least, 1e-100), _OF_ONE)
     return np.where(np.isnan(middle), _UNKNOWN, least)
 

@@ -55,7 +55,9 @@ class Watch:
         self.adopt(self.settings)
 
     def adopt(self, settings: Settings) -> None:
-        self.changes = change_filter(settings.direction, settings.min_change, self.names)
+        self.changes = change_filter(
+            settings.direction, settings.min_change, self.names, settings.min_amount
+        )
         self.settings = settings
 
     @property
