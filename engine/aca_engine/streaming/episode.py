@@ -12,7 +12,7 @@ from aca_engine.model.archive import Declared
 from aca_engine.streaming.bank import N_COMPONENTS, abnormal_components
 from aca_engine.streaming.clock import LONGEST_GAP, to_datetime
 from aca_engine.streaming.incidents import Incident, IncidentVariable, sentence
-from aca_engine.streaming.model import HOLD, Judged, Model
+from aca_engine.streaming.model import HOLD, MILD, Judged, Model
 
 # The rows of `Episode.tally`. VALUE and EXPECTED are from the most TELLING row.
 BLAME, TELLING, VALUE, EXPECTED, BROKEN, STUCK, MOVED_AT, PEAK, LATEST, SEEN, JOINED_AT = range(11)
@@ -20,6 +20,7 @@ LAST_BLAME, _TALLY_SIZE = 11, 12
 
 _MOST_VARIABLES = 20
 _WORTH_TIMING = 0.02  # Of the first variable's share. The first to move may have moved much less.
+_LARGE_PART = 0.1  # Of that share too.
 _PLOTTED_VARIABLES = 8
 _THINNING = 1.3  # The rows that are kept grow this much further apart, each time.
 _MOST_KEPT = 48
@@ -125,6 +126,8 @@ class Episode:
         ranked = sorted(
             largest(shares + (tally[JOINED_AT] > 0), count).tolist(), key=lambda j: -shares[j]
         )
+        has_moved = self._have_moved(shares / (shares[ranked[0]] or 1.0))
+        has_moved[ranked[0]] = True
         variables = {
             j: IncidentVariable(
                 names[j],
@@ -134,6 +137,7 @@ class Episode:
                 to_datetime(moved[j]),
                 bool(tally[BROKEN, j]),
                 bool(tally[STUCK, j]),
+                bool(has_moved[j]),
             )
             for j in ranked
         }
@@ -154,11 +158,18 @@ class Episode:
             peak_time=to_datetime(self.peak_time),
             peak_score=self.peak_score,
             variables=tuple(variables.values()),
-            first_mover=names[min(timed, key=tally[MOVED_AT].item)],
+            first_mover=names[min(filter(has_moved.item, ranked), key=tally[MOVED_AT].item)],
             explanation=explanation,
             pages=tuple(map(to_datetime, self.pages)),
             components=self._find_components(model, [*left, *joined]),
         )
+
+    def _have_moved(self, parts: Floats) -> Flags:
+        """(d,) Noise too leaves its band now and then, so a small part takes a higher score."""
+        tally = self.tally
+        is_abnormal = tally[PEAK] > np.where(parts >= _WORTH_TIMING, 1.0, MILD)
+        is_large = (parts >= _LARGE_PART) & (tally[MOVED_AT] < np.inf)
+        return np.asarray(is_abnormal | is_large | (tally[STUCK] > 0) | (tally[JOINED_AT] > 0))
 
     def _note(self, judged: Judged, i: int) -> None:
         tally, values, blame = self.tally, judged.values[i], judged.blame[i]

@@ -23,9 +23,11 @@ class IncidentVariable:
     ----------
     share : Its share of the blame.
     value, expected : At its most telling row: the highest score, at a value that lasted.
-    moved_at : When it left its usual range, which may be before the incident opened.
+    moved_at : When it left its usual range, which may be before the incident opened. If it never
+        did, the incident's start.
     broken_relation : Whether it was within its own band, and `expected` is what the others imply.
     stuck : Whether it has stopped changing.
+    moved : Whether it left its band, stopped or broke its relation by more than noise does.
     """
 
     variable: str
@@ -35,6 +37,7 @@ class IncidentVariable:
     moved_at: np.datetime64
     broken_relation: bool
     stuck: bool = False
+    moved: bool = True
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Incident:
     Attributes
     ----------
     variables : At most 20, the greatest share first.
-    first_mover : The variable that left its usual range first.
+    first_mover : Of the variables that `moved`, the one that left its usual range first.
     ending : Why it closed, or None.
     pages : When it paged: at its start, and whenever a new fault joined it.
     components : (k, d) ACA's basis for its rows against normal ones. A row's place on it is

@@ -110,7 +110,10 @@ def _as_found(view: IncidentView) -> Incident:
         peak_time=_as_time(view.peak_time),
         peak_score=view.peak_score,
         variables=tuple(
-            replace(IncidentVariable(**dict(each)), moved_at=_as_time(each.moved_at))
+            replace(
+                IncidentVariable(**each.model_dump(exclude={"unit"})),
+                moved_at=_as_time(each.moved_at),
+            )
             for each in view.variables
         ),
         first_mover=view.first_mover,

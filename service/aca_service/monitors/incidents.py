@@ -1,6 +1,6 @@
 """An entity's incidents: storing and closing them, feedback, and looking back."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -46,9 +46,14 @@ from aca_service.settings import Settings
 
 
 def record(
-    session: Session, findings: Sequence[tuple[Entity, Sequence[StreamIncident]]]
+    session: Session,
+    findings: Sequence[tuple[Entity, Sequence[StreamIncident]]],
+    defined: Collection[str],
 ) -> tuple[list[IncidentView], list[IncidentView]]:
-    """Store what locked entities' streams found, after their points. Gives all, and the news."""
+    """Store what locked entities' streams found, after their points. Gives all, and the news.
+
+    `defined` names the variables whose units the definition gives.
+    """
     found = [
         (incident_id(str(entity.generation), as_milliseconds(each.start)), entity, each)
         for entity, own in findings
@@ -64,6 +69,7 @@ def record(
         view = incident_view(
             each,
             entity.units,
+            defined=defined,
             id=own_id,
             monitor=entity.monitor,
             entity_id=entity.id,

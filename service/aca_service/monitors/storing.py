@@ -54,7 +54,9 @@ def store(
         note_variables(session, monitor)
     add_points(session, ((c.entity.id, c.added) for c in changes if c.added is not None))
 
-    found, news = incidents.record(session, [(c.entity, c.incidents) for c in changes])
+    found, news = incidents.record(
+        session, [(c.entity, c.incidents) for c in changes], definition.units
+    )
     for change in changes:
         if change.files and not change.replaces_points and change.added is not None:
             snapshots.prune(session, settings, change.entity, int(change.added["time"][0]))
