@@ -15,7 +15,7 @@ from aca_engine.errors import ACAError, invalid_parameter
 from aca_engine.inputs import as_table, check_names, frame_names, rows_for
 from aca_engine.model.archive import DEFAULT_MAX_BYTES
 from aca_engine.notices import Notice
-from aca_engine.streaming.clock import as_time, as_times, to_datetime
+from aca_engine.streaming.clock import TIME, as_time, as_times, to_datetime
 from aca_engine.streaming.history import MIN_STREAM_ROWS, History
 from aca_engine.streaming.incidents import Incident
 from aca_engine.streaming.record import VERDICTS, Record
@@ -188,6 +188,13 @@ class StreamingACA:
     def variables_(self) -> list[str]:
         """The d columns' names."""
         return list(self._watch.names)
+
+    @property
+    def history_(self) -> tuple[np.ndarray[Any, Any], Floats]:
+        """The (n,) times and (n, d) rows that it learns from, less old ones that it averaged."""
+        history = self._fitted().whole_history()
+        fine = slice(history.coarse, None)
+        return history.times[fine].view(TIME).copy(), history.values[fine].copy()
 
     @property
     def components_(self) -> Floats:

@@ -12,7 +12,7 @@ from aca_service.db.connection import upsert
 from aca_service.incidents.records import Incident
 from aca_service.monitors.points import delete_points, kept_from
 from aca_service.monitors.records import Entity, Snapshot
-from aca_service.monitors.streams import Held, orders_after
+from aca_service.monitors.streams import Held, kept_orders
 from aca_service.settings import Settings
 from aca_service.spool import Kept
 
@@ -43,7 +43,7 @@ def must_wait(entity: Entity, held: Held, now: int) -> bool:
 
 def note(entity: Entity, held: Held) -> None:
     """Say that this stream is the entity's snapshot."""
-    entity.orders = orders_after(entity, held.n_orders)
+    entity.orders = kept_orders(entity, held.n_orders)
     entity.snapshot_time, entity.snapshot_orders = held.last_time, held.n_orders
     entity.snapshot_fits = held.stream.n_fits_
 

@@ -31,6 +31,7 @@ _NEEDS_HISTORY = "needs_history"
 # What a stream takes in memory beyond its file.
 _OBJECT_BYTES = 50_000
 _IDLE_SECONDS = 6 * 3600
+_KEPT_ORDERS = 50  # Of those that are obeyed, for backtests of the stored points.
 
 
 def locked_entities(session: Session, name: str) -> Sequence[Entity]:
@@ -44,7 +45,7 @@ def order(entity: Entity, call: Call, *arguments: Any, **parameters: Any) -> Non
         return
     given: dict[str, Any] = {"call": call, "arguments": arguments, "parameters": parameters}
     given |= {"after": entity.last_time, "number": _count_orders(entity) + 1}
-    entity.orders = [*orders_after(entity, entity.snapshot_orders), given]
+    entity.orders = [*kept_orders(entity, entity.snapshot_orders), given]
     if call in ("feedback", "set_params") or (call == "ignore" and arguments[0] <= given["after"]):
         entity.due_since = entity.due_since or utc_now()
 
@@ -53,6 +54,10 @@ def orders_after(entity: Entity, count: int) -> list[dict[str, Any]]:
     # Storage format 2 didn't number them.
     numbered = [{"number": place, **each} for place, each in enumerate(entity.orders, 1)]
     return [each for each in numbered if each["number"] > count]
+
+
+def kept_orders(entity: Entity, n_obeyed: int) -> list[dict[str, Any]]:
+    return orders_after(entity, n_obeyed - _KEPT_ORDERS)
 
 
 def _count_orders(entity: Entity) -> int:
