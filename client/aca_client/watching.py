@@ -74,15 +74,18 @@ class IncidentVariable(Share):
     moved_at: datetime
     broken_relation: bool
     stuck: bool = False
+    unit: str | None = None
+    moved: bool = True
 
 
 class Incident(Record):
     """A stretch of time in which an entity was abnormal. `state` is open or closed.
 
-    `pages` are its start, and each time that a new fault joined it.
+    `pages` are its start, and each time that a new fault joined it. `severity` is warning or
+    critical.
     """
 
-    __shown__ = ("id", "monitor", "labels", "state", "start", "explanation")
+    __shown__ = ("id", "monitor", "labels", "state", "severity", "start", "explanation")
 
     id: str
     monitor: str | None
@@ -90,6 +93,7 @@ class Incident(Record):
     entity_id: str
     labels: dict[str, str]
     state: str
+    severity: str = "warning"
     start: datetime
     end: datetime | None
     ending: str | None
@@ -120,6 +124,14 @@ class SimilarIncident(RelatedIncident):
     similarity: float
 
 
+class IncidentQuery(Record):
+    """The query behind a variable, and a link to its graph in Prometheus."""
+
+    variable: str
+    query: str
+    link: str | None
+
+
 class IncidentDetail(Incident):
     """An incident with its series, and with what is like it."""
 
@@ -128,6 +140,7 @@ class IncidentDetail(Incident):
     concurrent: list[RelatedIncident]
     context: str | None
     series: Series
+    queries: list[IncidentQuery] = Field(default_factory=list)
 
 
 class VariableChange(Share):
@@ -273,6 +286,17 @@ class Silence(Record):
     variables: list[str]
 
 
+class Actual(Record):
+    """What the monitor itself did over a backtest's judged span, and why the two may differ."""
+
+    monitor: str
+    n_incidents: int
+    n_pages: int
+    is_unchanged: bool
+    agrees: bool
+    reasons: list[str]
+
+
 class Backtest(Record):
     """What a definition would have raised. Its `id` is its job's."""
 
@@ -287,6 +311,7 @@ class Backtest(Record):
     entities: list[BacktestEntity]
     situations: list[Situation] | None = None
     silences: list[Silence] = Field(default_factory=list)
+    actual: Actual | None = None
     warnings: list[str]
     notices: list[Notice]
     incidents: list[Incident]

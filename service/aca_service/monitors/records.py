@@ -23,7 +23,10 @@ class Monitor(Base):
     revision: Mapped[str]
     """New whenever anything changes that judging a point depends on."""
     reading: Mapped[dict[str, Any]] = mapped_column(default=dict)
-    """Of pushes: `variables`, `left_out`, `units`, `time_column`, `options` and `refusal`."""
+    """Of pushes: `variables`, `left_out`, `units`, `time_column`, `options` and `refusal`.
+
+    Of polls: the `outages` of exporters.
+    """
 
     next_refit_at: Mapped[datetime] = mapped_column(index=True)
     fitted_at: Mapped[datetime | None]
@@ -55,6 +58,19 @@ class Gathering(Base):
     state: Mapped[bytes]
     taken: Mapped[dict[str, Any]]
     """By entity id, the time up to which its points have been taken."""
+
+
+class SilenceWatch(Base):
+    """Which of a monitor's entities are silent. It outlives the monitor, to resolve its alerts."""
+
+    __tablename__ = "silence_watches"
+
+    monitor: Mapped[str] = mapped_column(primary_key=True)
+    """Empty for Prometheus itself, whose silence all monitors share."""
+    due_at: Mapped[datetime | None]
+    state: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    documents: Mapped[list[dict[str, Any]]] = mapped_column(default=list)
+    """The open silences, as receivers get them."""
 
 
 class Poller(Base):
@@ -109,6 +125,8 @@ class Entity(WithNotices, Base):
     retune_at: Mapped[int | None] = mapped_column(BigInteger)
     """Once it has a point of this time or later, it takes up its monitor's new parameters."""
     components: Mapped[list[Any]] = mapped_column(JSON)
+    learned: Mapped[dict[str, Any] | None]
+    """As of its last refit: the length of its `history`, its `cycles`, and when others are `due`."""
 
     step: Mapped[int | None] = mapped_column(BigInteger)
     last_time: Mapped[int] = mapped_column(BigInteger)

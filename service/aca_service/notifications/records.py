@@ -30,6 +30,8 @@ class Notification(Base):
     """Which of its opening and its closing the receiver took last."""
     last_page: Mapped[int] = mapped_column(default=1)
     """The number of the last page that the receiver took, if it took the opening, which is 1."""
+    severities: Mapped[list[str] | None]
+    """The incident's at each page. Empty text, or null for all, where an older release paged."""
     due_at: Mapped[datetime | None] = mapped_column(index=True)
     """When to send next. While it is claimed, when the claim lapses."""
     claim: Mapped[str | None]

@@ -1,6 +1,6 @@
 // One entity of a monitor: its state in words, its series and its incidents.
 
-import { annotated, annotationsOn } from "../annotations.js";
+import { annotationsOn } from "../annotations.js";
 import { read } from "../api.js";
 import { address, choices, link, note, titleRow } from "../layout.js";
 import { redraw, redrawCharts } from "../live.js";
@@ -63,7 +63,7 @@ export function entityView({ name, path, chosen, href }) {
     redrawCharts(
       charts,
       [loaded.subject, lastTime, incidents, annotations],
-      () => annotated(blamedFirst(series, incidents.items, most), series, annotations),
+      () => blamedFirst({ ...series, annotations }, incidents.items, most),
       { keepZoom: isSame },
     );
     redraw(

@@ -3,6 +3,7 @@
 import { address, link, table } from "../layout.js";
 import { element } from "../report/dom.js";
 import { clipped, scoreText, whole } from "../report/format.js";
+import { severityBadge } from "../report/incident.js";
 import { labelsText, shortNames, withShortNames } from "../report/names.js";
 import { agoText, timeText } from "../report/times.js";
 
@@ -46,6 +47,7 @@ export function incidentCard({
   explanation,
   variables,
   verdict,
+  severity,
 }) {
   const names = shortNames(
     variables.map(({ variable }) => variable),
@@ -58,6 +60,7 @@ export function incidentCard({
     element(
       "span",
       {},
+      severityBadge(severity),
       element("strong", {}, [monitor, labelsText(labels)].filter(Boolean).join(" · ")),
       element(
         "span",
