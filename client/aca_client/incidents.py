@@ -22,8 +22,14 @@ class Incidents:
         state: str | None = None,
         since: datetime | str | None = None,
         until: datetime | str | None = None,
+        severity: str | None = None,
+        q: str | None = None,
     ) -> Iterator[Incident]:
-        """Incidents, newest first. `state` is open or closed, and times need a zone."""
+        """Incidents, newest first. `state` is open or closed, and times need a zone.
+
+        `severity` is warning or critical. Each word of `q` must be in the sentence, the monitor's
+        name, a label or a variable's name.
+        """
         return self._connection.items(
             Incident,
             "/v1/incidents",
@@ -32,6 +38,8 @@ class Incidents:
             state=state,
             since=since,
             until=until,
+            severity=severity,
+            q=q,
         )
 
     def get(self, incident: Incident | str) -> IncidentDetail:

@@ -26,12 +26,18 @@ def shares_by_label(shares: Iterable[float], variables: Sequence[str]) -> list[d
     return summed
 
 
+def labels_in(variable: str) -> dict[str, str]:
+    labels = {}
+    for label, quoted in _PAIR.findall(variable):
+        with suppress(ValueError):  # A column's name may only look like a series.
+            labels[label] = json.loads(quoted).encode(errors="replace").decode()
+    return labels
+
+
 @lru_cache(maxsize=64)
 def _columns_by_label(variables: tuple[str, ...]) -> dict[str, _Columns]:
     found: dict[str, _Columns] = defaultdict(lambda: defaultdict(list))
     for column, variable in enumerate(variables):
-        for label, quoted in dict(_PAIR.findall(variable)).items():
-            with suppress(ValueError):  # A column's name may only look like a series.
-                value = json.loads(quoted).encode(errors="replace").decode()
-                found[label][value].append(column)
+        for label, value in labels_in(variable).items():
+            found[label][value].append(column)
     return {label: columns for label, columns in found.items() if len(columns) > 1}

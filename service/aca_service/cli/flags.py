@@ -43,6 +43,13 @@ def _by_variable(text: str) -> tuple[str, Any]:
     return variable, _typed(value)
 
 
+def _unit(text: str) -> tuple[str, str]:
+    variable, _, unit = text.rpartition("=")
+    if not (variable and unit):
+        raise ValueError("write it as VARIABLE=UNIT, such as disk_writes=B/s.")
+    return variable, unit
+
+
 CHANGES = {
     "direction": Flag(
         "[VARIABLE=]WAY", "Count only changes up, or down. Repeatable.", _by_variable, True
@@ -77,6 +84,7 @@ STREAMING = {
     **CHANGES,
     "history_days": Flag("N", "How many days are kept to learn from. Default: 28.", int),
     "new_normal_hours": Flag("N", "When a lasting change becomes normal. Default: 24.", float),
+    "units": Flag("VARIABLE=UNIT", "B, B/s, s, ms, ratio or any other. Repeatable.", _unit, True),
 }
 READING = {
     "variables": Flag("A,B", "The columns to model. Default: all numeric ones.", str, True),
@@ -129,8 +137,8 @@ def with_flags(flags: Mapping[str, Flag], *, without: str = "") -> Callable[[Com
 def given(flags: Mapping[str, Flag], values: Mapping[str, Any]) -> dict[str, Any]:
     """The values of those flags that the user set."""
     chosen = {name: values[name] for name in flags if values.get(name) not in (None, ())}
-    if "solver_options" in chosen:
-        chosen["solver_options"] = dict(chosen["solver_options"])
+    for name in {"solver_options", "units"} & chosen.keys():
+        chosen[name] = dict(chosen[name])
     for name in CHANGES.keys() & chosen.keys():
         by_variable = dict(chosen[name])
         if "" in by_variable and len(by_variable) > 1:

@@ -1,9 +1,8 @@
-"""`aca incidents`: what monitors have raised."""
+"""`aca incidents`: what monitors have raised. `aca situations` shares its parts."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -21,12 +20,68 @@ from aca_service.cli.listing import (
     verb,
 )
 from aca_service.cli.terminal import show
-from aca_service.words import NOT_RECOVERED
+from aca_service.words import NOT_RECOVERED, quantity_texts
 
 if TYPE_CHECKING:
-    from aca_client import Incident
+    from aca_client import Client, Incident, Situation
+
+Raised = TypeVar("Raised", "Incident", "Situation")
 
 _MOST_VARIABLES = 5
+
+verdict_argument = click.argument(
+    "verdict", type=click.Choice(["real", "false_alarm", "new_normal", "withdraw"])
+)
+
+
+def filter_flags(command: flags.Command) -> flags.Command:
+    command = click.option(
+        "--since",
+        metavar="TIME",
+        type=past_moment,
+        help="Only those still open at a time, or so long ago, such as 24h.",
+    )(command)
+    states = click.Choice(["open", "closed"])
+    command = click.option("--state", type=states, help="Only those in this state.")(command)
+    return click.option("--monitor", metavar="NAME", help="Only this monitor's.")(command)
+
+
+def show_newest(
+    client: "Client",
+    monitor: str | None,
+    listed: Iterator[Raised],
+    limit: int,
+    show_all: Callable[[Sequence[Raised]], None],
+) -> None:
+    if monitor is not None:
+        # Or a misspelt name would read as all being well.
+        client.monitors.get(monitor)
+    found = list(islice(listed, limit + 1))
+    show_all(found[:limit])
+    if len(found) > limit:
+        show("There are older ones. --limit N lists more.", err=True)
+
+
+def common_fields(raised: "Incident | Situation") -> dict[str, str | None]:
+    ending = f" ({raised.ending.replace('_', ' ')})" if raised.ending else ""
+    return {
+        "Severity": raised.severity,
+        "Start": time_text(raised.start),
+        "End": time_text(raised.end) + ending if raised.end else "still open",
+        "Note": NOT_RECOVERED if raised.ending == "no_data" else None,
+    }
+
+
+def give_verdict(
+    give: Callable[[str, str | None], Raised], own_id: str, verdict: str, as_json: bool
+) -> None:
+    raised = give(own_id, None if verdict == "withdraw" else verdict)
+    if as_json:
+        show_records(raised)
+    elif raised.verdict:
+        show(f"Marked {raised.id} as {verdict}. It is {raised.state}.")
+    else:
+        show(f"{raised.id} has no verdict now. It is {raised.state}.")
 
 
 @click.group()
@@ -36,11 +91,8 @@ def incidents() -> None:
 
 def show_incidents(found: "Sequence[Incident]") -> None:
     show_table(
-        ["Id", "State", "Start", "Where", "What"],
-        (
-            [each.id, each.state, time_text(each.start), _where(each), each.explanation]
-            for each in found
-        ),
+        ["Id", "State", "Severity", "Start", "Where", "What"],
+        ([x.id, x.state, x.severity, time_text(x.start), _where(x), x.explanation] for x in found),
         empty="There are no such incidents.",
     )
 
@@ -50,33 +102,27 @@ def _where(incident: "Incident") -> str:
 
 
 @verb(incidents, "list")
-@click.option("--monitor", metavar="NAME", help="Only this monitor's.")
-@click.option("--state", type=click.Choice(["open", "closed"]), help="Only those in this state.")
+@filter_flags
 @click.option(
-    "--since",
-    metavar="TIME",
-    type=past_moment,
-    help="Only those still open at a time, or so long ago, such as 24h.",
+    "--until", metavar="TIME", type=past_moment, help="Only those begun by a time, or so long ago."
+)
+@click.option("--severity", type=click.Choice(["warning", "critical"]), help="Only those of it.")
+@click.option(
+    "--search",
+    "-q",
+    "q",
+    metavar="WORDS",
+    help="Only those with these in their sentence, monitor, labels or variables.",
 )
 @limit_flag
-def list_(
-    monitor: str | None,
-    state: str | None,
-    since: datetime | None,
-    limit: int,
-    url: str | None,
-    as_json: bool,
-) -> None:
+def list_(limit: int, url: str | None, as_json: bool, **filters: Any) -> None:
     """List incidents, newest first."""
     with connected(url) as client:
-        if monitor is not None:
-            # Or a misspelt name would read as all being well.
-            client.monitors.get(monitor)
-        listed = client.incidents.list(monitor=monitor, state=state, since=since)
-        found = list(islice(listed, limit + 1))
-    (show_records if as_json else show_incidents)(found[:limit])
-    if len(found) > limit:
-        show("There are older ones. --limit N lists more.", err=True)
+        listed, show_all = (
+            client.incidents.list(**filters),
+            show_records if as_json else show_incidents,
+        )
+        show_newest(client, filters["monitor"], listed, limit, show_all)
 
 
 @verb(incidents, "show")
@@ -91,12 +137,9 @@ def show_(incident_id: str, report: str | None, url: str | None, as_json: bool) 
             show_records(incident)
         else:
             show(f"{_where(incident)}: {incident.explanation}".removeprefix(": "), bold=True)
-            ending = (incident.ending or "").replace("_", " ")
             show_fields(
                 {
-                    "Start": time_text(incident.start),
-                    "End": f"{time_text(incident.end)} ({ending})" if ending else "still open",
-                    "Note": NOT_RECOVERED if incident.ending == "no_data" else None,
+                    **common_fields(incident),
                     "Paged again": ", ".join(map(time_text, incident.pages[1:])) or None,
                     "Peak": f"score {incident.peak_score:.1f} at {time_text(incident.peak_time)}",
                     "Moved first": incident.first_mover,
@@ -107,29 +150,32 @@ def show_(incident_id: str, report: str | None, url: str | None, as_json: bool) 
             )
             show()
             _show_variables(incident)
+            for each in incident.queries:
+                show()
+                show(lead=f"{each.variable}: {each.query}")
+                if each.link:
+                    show(lead=f"  {each.link}")
         if report:
             client.incidents.save_report(incident, report)
             show(f"Wrote the report to {report}.", err=True)
 
 
 def _show_variables(incident: "Incident") -> None:
-    show_table(
-        ["Share", "Value", "Expected", "Variable"],
-        (
-            [
-                f"{each.share:.0%}",
-                f"{each.value:.4g}{' (stuck)' if each.stuck else ''}",
-                f"{each.expected:.4g}",
-                each.variable,
-            ]
-            for each in incident.variables[:_MOST_VARIABLES]
-        ),
-    )
+    rows = []
+    for each in incident.variables[:_MOST_VARIABLES]:
+        value, expected = f"{each.value:.4g}", f"{each.expected:.4g}"
+        if each.unit:
+            value, expected = quantity_texts(each.value, each.expected, each.unit)
+        moved = time_text(each.moved_at) if each.moved else None
+        rows.append(
+            [f"{each.share:.0%}", value + " (stuck)" * each.stuck, expected, moved, each.variable]
+        )
+    show_table(["Share", "Value", "Expected", "Moved", "Variable"], rows)
 
 
 @verb(incidents)
 @click.argument("incident_id")
-@click.argument("verdict", type=click.Choice(["real", "false_alarm", "new_normal", "withdraw"]))
+@verdict_argument
 def feedback(incident_id: str, verdict: str, url: str | None, as_json: bool) -> None:
     """Say what an incident was.
 
@@ -138,12 +184,4 @@ def feedback(incident_id: str, verdict: str, url: str | None, as_json: bool) -> 
     a daily routine. Each replaces the last verdict, and withdraw takes that back.
     """
     with connected(url) as client:
-        incident = client.incidents.feedback(
-            incident_id, None if verdict == "withdraw" else verdict
-        )
-    if as_json:
-        show_records(incident)
-    elif incident.verdict:
-        show(f"Marked {incident.id} as {verdict}. It is {incident.state}.")
-    else:
-        show(f"{incident.id} has no verdict now. It is {incident.state}.")
+        give_verdict(client.incidents.feedback, incident_id, verdict, as_json)

@@ -73,7 +73,8 @@ def show_situations(situations: Sequence[Document]) -> None:
         when = span_text(situation["start"], situation["end"])
         count = counted(len(situation["incident_ids"]), "incident")
         show()
-        show(f"{when if situation['end'] else f'Since {when}'}  {count}", bold=True)
+        when = when if situation["end"] else f"Since {when}"
+        show(f"{when}  {situation['severity']}, {count}", bold=True)
         show(situation["explanation"], lead="  ")
         show(", ".join(map(span_text, situation["pages"])), lead="  Paged: ")
 
@@ -82,7 +83,7 @@ def show_incidents(incidents: Sequence[Document]) -> None:
     for incident in incidents:
         when = span_text(incident["start"], incident["end"])
         where = labels_text(incident["labels"])
-        peak = f"peak score {_score(incident['peak_score'])}"
+        peak = f"{incident['severity']}, peak score {_score(incident['peak_score'])}"
         parts = [when if incident["end"] else f"Since {when}", where, peak]
         show()
         show("  ".join(filter(None, parts)), bold=True)

@@ -1,17 +1,21 @@
 """`aca situations`: incidents that belong together."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from aca_service.cli.connecting import connected
+from aca_service.cli.incidents import (
+    common_fields,
+    filter_flags,
+    give_verdict,
+    show_newest,
+    verdict_argument,
+)
 from aca_service.cli.listing import (
     labels_text,
     limit_flag,
-    past_moment,
     show_fields,
     show_records,
     show_table,
@@ -44,36 +48,15 @@ def show_situations(found: "Sequence[Situation]") -> None:
 
 
 @verb(situations, "list")
-@click.option("--monitor", metavar="NAME", help="Only this monitor's.")
-@click.option("--state", type=click.Choice(["open", "closed"]), help="Only those in this state.")
-@click.option(
-    "--since",
-    metavar="TIME",
-    type=past_moment,
-    help="Only those still open at a time, or so long ago, such as 24h.",
-)
+@filter_flags
 @click.option("--all", "unpaged", is_flag=True, help="Also those that were too slight to page.")
 @limit_flag
-def list_(
-    monitor: str | None,
-    state: str | None,
-    since: datetime | None,
-    unpaged: bool,
-    limit: int,
-    url: str | None,
-    as_json: bool,
-) -> None:
+def list_(unpaged: bool, limit: int, url: str | None, as_json: bool, **filters: Any) -> None:
     """List the situations that paged, newest first."""
     with connected(url) as client:
-        if monitor is not None:
-            # Or a misspelt name would read as all being well.
-            client.monitors.get(monitor)
-        paged = None if unpaged else True
-        listed = client.situations.list(monitor=monitor, state=state, since=since, paged=paged)
-        found = list(islice(listed, limit + 1))
-    (show_records if as_json else show_situations)(found[:limit])
-    if len(found) > limit:
-        show("There are older ones. --limit N lists more.", err=True)
+        listed = client.situations.list(**filters, paged=None if unpaged else True)
+        show_all = show_records if as_json else show_situations
+        show_newest(client, filters["monitor"], listed, limit, show_all)
 
 
 @verb(situations, "show")
@@ -85,13 +68,10 @@ def show_(situation_id: str, url: str | None, as_json: bool) -> None:
     if as_json:
         return show_records(found)
     show(f"{found.monitor}: {found.explanation}", bold=True)
-    ending = (found.ending or "").replace("_", " ")
     show_fields(
         {
-            "Start": time_text(found.start),
-            "End": f"{time_text(found.end)} ({ending})" if ending else "still open",
+            **common_fields(found),
             "Paged": ", ".join(map(time_text, found.pages)) or "never",
-            "Severity": found.severity,
             "Feedback": found.verdict,
             "Page": f"{client.url}/#/situations/{found.id}",
         }
@@ -110,17 +90,11 @@ def show_(situation_id: str, url: str | None, as_json: bool) -> None:
 
 @verb(situations)
 @click.argument("situation_id")
-@click.argument("verdict", type=click.Choice(["real", "false_alarm", "new_normal", "withdraw"]))
+@verdict_argument
 def feedback(situation_id: str, verdict: str, url: str | None, as_json: bool) -> None:
     """Give a situation and all its incidents a verdict, as `aca incidents feedback` does."""
     with connected(url) as client:
-        found = client.situations.feedback(situation_id, None if verdict == "withdraw" else verdict)
-    if as_json:
-        show_records(found)
-    elif found.verdict:
-        show(f"Marked {found.id} as {verdict}. It is {found.state}.")
-    else:
-        show(f"{found.id} has no verdict now. It is {found.state}.")
+        give_verdict(client.situations.feedback, situation_id, verdict, as_json)
 
 
 @verb(situations)

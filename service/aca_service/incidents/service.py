@@ -9,7 +9,7 @@ from sqlalchemy import Select, delete, exists, or_, select, true
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.incidents import EARLIER_COMPARED, Neighbours
-from aca_service.analysis.streams.schemas import IncidentView, Series
+from aca_service.analysis.streams.schemas import CRITICAL_SCORE, IncidentView, Series, Severity
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.db.bulk import batches
@@ -36,6 +36,7 @@ def matching(
     monitor: str | None = None,
     entity_id: str | None = None,
     state: str | None = None,
+    severity: Severity | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
 ) -> Select[Any]:
@@ -47,6 +48,9 @@ def matching(
         found = found.filter_by(entity_id=entity_id)
     if state:
         found = found.where(Incident.end.is_(None) if state == "open" else Incident.end.isnot(None))
+    if severity:
+        is_critical = Incident.peak_score >= CRITICAL_SCORE
+        found = found.where(is_critical if severity == "critical" else ~is_critical)
     if since:
         found = found.where(or_(Incident.end.is_(None), Incident.end > since))
     if until:

@@ -5,10 +5,12 @@ from typing import Annotated, Literal
 from fastapi import Query
 from fastapi.responses import HTMLResponse
 
-from aca_service.analysis.streams.schemas import IncidentDetail, IncidentView
+from aca_service.analysis.streams.schemas import IncidentDetail, IncidentView, Severity
 from aca_service.documents import Name
+from aca_service.incidents.search import mentioning
 from aca_service.incidents.service import matching
 from aca_service.monitors import incidents
+from aca_service.monitors.incident_queries import queries_of
 from aca_service.monitors.schemas import OR_EMPTY, FeedbackCommand, QueryTime
 from aca_service.report.incident_page import policy, render_incident
 from aca_service.roles import Role, allow
@@ -17,6 +19,13 @@ from aca_service.web.routing import api_router
 from aca_service.web.state import Api
 
 router = api_router("/v1/incidents", "incidents")
+
+_SEARCH = Query(
+    max_length=200,
+    pattern=r"^[^\x00]*$",
+    description="Words, in any case. Each must be in the sentence, the monitor's name, a "
+    "`label=value` or a variable's name.",
+)
 
 
 @router.get("")
@@ -29,10 +38,20 @@ def list_incidents(
     state: Annotated[Literal["open", "closed"] | None, OR_EMPTY] = None,
     since: Annotated[QueryTime | None, Query(description="Not over by then."), OR_EMPTY] = None,
     until: Annotated[QueryTime | None, Query(description="Begun by then."), OR_EMPTY] = None,
+    severity: Annotated[Severity | None, OR_EMPTY] = None,
+    q: Annotated[str, _SEARCH] = "",
 ) -> Page[IncidentView]:
     """The incidents of monitors, newest first."""
-    found = matching(monitor=monitor, entity_id=entity_id, state=state, since=since, until=until)
+    found = matching(
+        monitor=monitor,
+        entity_id=entity_id,
+        state=state,
+        severity=severity,
+        since=since,
+        until=until,
+    )
     with api.db.read() as session:
+        found = found.where(mentioning(session, q))
         return page_of(session, found, paging, IncidentView.model_validate)
 
 
@@ -41,7 +60,9 @@ def list_incidents(
 def get_incident(api: Api, incident_id: str) -> IncidentDetail:
     """An incident with its series, the earlier ones like it, and those at the same time."""
     with api.db.read(repeatable=True) as session:
-        return incidents.detail(session, incident_id)
+        found = incidents.detail(session, incident_id)
+        found.queries = queries_of(session, api.settings, found)
+        return found
 
 
 @router.get("/{incident_id}/report", response_class=HTMLResponse)

@@ -36,7 +36,10 @@ _SECONDS = {
     "week weeks": 604_800,
     "year years": 31_536_000,
 }
-_BYTES = {"B": "B", "byte": "B", "bytes": "B", "B/s": "B/s", "Bps": "B/s"}
+_BYTES = {
+    **dict.fromkeys(("B", "byte", "bytes"), "B"),
+    **dict.fromkeys(("B/s", "Bps", "byte/s", "bytes/s", "bytes/sec", "bytes/second"), "B/s"),
+}
 _BITS = {"b": "B", "bit": "B", "bits": "B", "b/s": "B/s", "bit/s": "B/s", "bps": "B/s"}
 _PREFIXED = ("W", "Wh", "V", "A", "Ah", "VA", "var", "Hz", "J", "Pa", "g", "m", "L", "Ω", "p/s")
 _UNPREFIXED = "% ‰ %H %RH ° rpm ppm ppb dB dBm lx lux psi m/s km/h mph m³ m³/h W/m² µg/m³ ops iops"
@@ -75,6 +78,7 @@ _UNITS |= {
     for word in words.split()
     for spelling in (word, word.title())
 }
+_LONGEST_SYMBOL = 4  # In a symbol, case tells bits from bytes.
 _KELVIN = Unit("°C", Fraction(1), 273.15)
 _MULTIPLIED = re.compile(r"(Mil|Bil|Tri|[kKMGT]) (.+)|([kKMGT]?)([a-z]+/(?:s|sec|m|min))")
 
@@ -98,6 +102,12 @@ def in_seconds(duration: str) -> str:
 
 def is_unit(text: str) -> bool:
     return text in _UNITS or bool(_MULTIPLIED.fullmatch(text))
+
+
+def symbol_of(text: str) -> str:
+    """The usual spelling of a unit that sentences scale, such as B/s for bytes/s."""
+    unit = _UNITS.get(text.lower() if len(text) > _LONGEST_SYMBOL else text)
+    return next((each for each in ("B", "B/s", "s", "ms", "%") if _UNITS[each] == unit), text)
 
 
 def is_gauge(text: str) -> bool:

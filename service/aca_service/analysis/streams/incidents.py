@@ -2,21 +2,22 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import orjson
 
-from aca_engine import Incident, describe_departure
+from aca_engine import Incident
+from aca_service.analysis.sentences import incident_sentence
 from aca_service.analysis.streams.points import as_datetime
 from aca_service.analysis.streams.schemas import (
     Concurrent,
     IncidentInContext,
-    IncidentVariable,
     IncidentView,
     Labels,
     Similar,
 )
+from aca_service.tables.units import symbol_of
 from aca_service.words import counted, labels_text
 
 EARLIER_COMPARED = 200
@@ -44,17 +45,16 @@ def derived_id(prefix: str, *parts: object) -> str:
     return f"{prefix}_{hashlib.sha256(orjson.dumps(parts)).hexdigest()[:20]}"
 
 
-def incident_view(incident: Incident, units: Mapping[str, str], **identity: object) -> IncidentView:
-    """`identity` has its id, monitor, entity and labels."""
-    sentence = incident.explanation
-    for each in incident.variables:
-        if unit := units.get(each.variable):
-            facts = each.variable, each.value, each.expected
-            sentence = sentence.replace(
-                describe_departure(*facts), describe_departure(*facts, unit=unit)
-            )
+def incident_view(
+    incident: Incident, units: Mapping[str, str], defined: Collection[str] = (), **identity: object
+) -> IncidentView:
+    """`defined` is as in `describe_change`. `identity` has its id, monitor, entity and labels."""
     variables = [
-        IncidentVariable(**vars(each) | {"moved_at": as_datetime(each.moved_at)})
+        vars(each)
+        | {
+            "moved_at": as_datetime(each.moved_at),
+            "unit": symbol_of(units.get(each.variable, "")) or None,
+        }
         for each in incident.variables
     ]
     return IncidentView.model_validate(
@@ -66,7 +66,7 @@ def incident_view(incident: Incident, units: Mapping[str, str], **identity: obje
             "end": None if incident.end is None else as_datetime(incident.end),
             "pages": [as_datetime(page) for page in incident.pages],
             "peak_time": as_datetime(incident.peak_time),
-            "explanation": sentence,
+            "explanation": incident_sentence(incident, units, defined),
             "variables": variables,
         }
     )
@@ -104,7 +104,11 @@ class Neighbours:
             for i in earlier[-EARLIER_COMPARED:].tolist()
         ]
         return [
-            Similar(**dict(self._incidents[i]), similarity=min(similarity, 1.0))
+            Similar(
+                **dict(self._incidents[i]),
+                severity=self._incidents[i].severity,
+                similarity=min(similarity, 1.0),
+            )
             for similarity, i in sorted(likeness, reverse=True)[:_MOST_SIMILAR]
             if similarity >= _ALIKE
         ]

@@ -90,7 +90,7 @@ class StreamParameters(Command):
             self.check_names(variables)
 
     def check_names(self, variables: Sequence[str]) -> None:
-        for name in _BY_VARIABLE:
+        for name in (*_BY_VARIABLE, "units"):
             if isinstance(given := getattr(self, name), dict):
                 known = _names(variables)
                 if unknown := [key for key in given if key.partition("{")[0] not in known]:

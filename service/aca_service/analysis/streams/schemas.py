@@ -12,7 +12,11 @@ from aca_service.documents import LabelShare, Notices, Share, View
 Labels = dict[str, str]
 Verdict = Literal["real", "false_alarm", "new_normal"]
 Ending = Literal["recovered", "new_normal", "false_alarm", "ignored", "no_data", "unwatched"]
+Severity = Literal["warning", "critical"]
 Numbers = list[float | None]
+
+CRITICAL_SCORE = 10.0
+_LARGE_PART = 0.1  # Of the first variable's share.
 
 
 class VariableSeries(BaseModel):
@@ -43,7 +47,11 @@ class IncidentVariable(BaseModel):
     share: float = Field(description="Its share of the blame, from 0 to 1.")
     value: float = Field(description="At the point where its blame was greatest.")
     expected: float
-    moved_at: datetime = Field(description="When it left its usual range.")
+    unit: str | None = Field(default=None, description="Of `value` and `expected`.")
+    moved: bool = Field(
+        default=True, description="It left its band, stopped or broke its relation: no bystander."
+    )
+    moved_at: datetime = Field(description="When it left its usual range, if it `moved`.")
     broken_relation: bool = Field(description="`expected` is what the other variables imply.")
     stuck: bool = Field(default=False, description="It has stopped changing.")
 
@@ -66,7 +74,7 @@ class IncidentView(View):
     peak_time: datetime
     peak_score: float
     explanation: str
-    first_mover: str = Field(description="The variable that left its usual range first.")
+    first_mover: str = Field(description="Of the variables that `moved`, the first to do so.")
     variables: list[IncidentVariable] = Field(description="Largest share first; at most 20.")
     verdict: Verdict | None = Field(default=None, description="The last feedback.")
 
@@ -75,6 +83,25 @@ class IncidentView(View):
         """Storage format 2 held no pages."""
         self.pages = self.pages or [self.start]
         return self
+
+    @model_validator(mode="after")
+    def _knows_what_moved(self) -> Self:
+        """Storage format 2 didn't say, so shares and the sentence must."""
+        for each in self.variables:
+            if "moved" not in each.model_fields_set:
+                each.moved = (
+                    each.share >= _LARGE_PART * self.variables[0].share
+                    or each.stuck
+                    or each.variable == self.first_mover
+                    or f"; {each.variable} is " in self.explanation
+                )
+        return self
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def severity(self) -> Severity:
+        """`critical` from a peak score of 10. It never falls."""
+        return "critical" if self.peak_score >= CRITICAL_SCORE else "warning"
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -91,6 +118,7 @@ class Similar(View):
     labels: Labels
     start: datetime
     end: datetime | None
+    severity: Severity
     explanation: str
     verdict: Verdict | None
     similarity: float = Field(description="Up to 1, for the same shares and directions.")
@@ -100,6 +128,7 @@ class Concurrent(View):
     id: str
     labels: Labels
     start: datetime
+    severity: Severity
 
 
 class IncidentInContext(IncidentView):
@@ -109,8 +138,22 @@ class IncidentInContext(IncidentView):
     context: str | None = Field(description="Both of these in words, if there is anything to say.")
 
 
+class IncidentQuery(BaseModel):
+    variable: str
+    query: str = Field(description="As the monitor's definition has it.")
+    link: str | None = Field(
+        description="Its graph in Prometheus, for this entity and time. Null if no address of "
+        "Prometheus is safe to show."
+    )
+
+
 class IncidentDetail(IncidentInContext):
     series: Series = Field(description="Its leading variables, before, during and after it.")
+    queries: list[IncidentQuery] = Field(
+        default=[],
+        description="Those of the leading variables. Empty unless its monitor polls Prometheus, "
+        "and has not been given other queries since.",
+    )
 
 
 class ReplayedEntity(BaseModel):

@@ -11,6 +11,7 @@ from aca_engine import Incident, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.points import Points, Span
 from aca_service.analysis.streams.schemas import IncidentView, Numbers, Series, VariableSeries
+from aca_service.tables.units import symbol_of
 
 Components = list[list[dict[str, Any]]]
 """The leading variables of each."""
@@ -95,7 +96,7 @@ def series_of(
         variables=[
             VariableSeries(
                 variable=name,
-                unit=about.units.get(name),
+                unit=symbol_of(about.units.get(name, "")) or None,
                 **{
                     part: _numbers(shown[part][:, variables.index(name)])
                     for part in ("values", "expected", "lower", "upper")
