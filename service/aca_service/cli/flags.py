@@ -82,6 +82,12 @@ STREAMING = {
     "page_for": Flag("WHAT", "incidents (the default), or situations, which gather them."),
     "timezone": Flag("ZONE", "Days and weeks follow this clock. Default: UTC."),
     **CHANGES,
+    "min_amount": Flag(
+        "[VARIABLE=]AMOUNT",
+        "Ignore changes under this amount, in the variable's own unit. Repeatable.",
+        _by_variable,
+        True,
+    ),
     "history_days": Flag("N", "How many days are kept to learn from. Default: 28.", int),
     "new_normal_hours": Flag("N", "When a lasting change becomes normal. Default: 24.", float),
     "units": Flag("VARIABLE=UNIT", "B, B/s, s, ms, ratio or any other. Repeatable.", _unit, True),
@@ -139,7 +145,7 @@ def given(flags: Mapping[str, Flag], values: Mapping[str, Any]) -> dict[str, Any
     chosen = {name: values[name] for name in flags if values.get(name) not in (None, ())}
     for name in {"solver_options", "units"} & chosen.keys():
         chosen[name] = dict(chosen[name])
-    for name in CHANGES.keys() & chosen.keys():
+    for name in {*CHANGES, "min_amount"} & chosen.keys():
         by_variable = dict(chosen[name])
         if "" in by_variable and len(by_variable) > 1:
             raise click.UsageError(f"Give {spelled(name)} for all variables, or by name: not both.")

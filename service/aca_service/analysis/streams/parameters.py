@@ -11,7 +11,7 @@ from aca_service.documents import Command
 from aca_service.errors import InvalidRequestError
 from aca_service.words import quote_some
 
-_BY_VARIABLE = ("direction", "min_change")
+_BY_VARIABLE = ("direction", "min_change", "min_amount")
 _NOT_OF_STREAMS = {"learning_rows", "page_for", "units"}
 _SIGNS = {"both": 0, "up": 1, "down": -1}
 
@@ -36,6 +36,9 @@ class StreamParameters(Command):
     )
     min_change: MinChange = Field(
         default=0.0, description="The least change that matters, as a share of expected."
+    )
+    min_amount: MinChange = Field(
+        default=0.0, description="The least change that matters, in the variable's own unit."
     )
     history_days: int = Field(default=28, description="How many days a stream learns from.")
     new_normal_hours: float = Field(
@@ -71,17 +74,15 @@ class StreamParameters(Command):
 
     def changes_of(self, variable: str) -> tuple[int, float]:
         """The sign of the changes that matter, or 0 for both, and the least that does."""
+        return _SIGNS[_own(self.direction, variable, "both")], _own(self.min_change, variable, 0.0)
 
-        def own(given: Any, default: object) -> Any:
-            if not isinstance(given, dict):
-                return given
-            return given.get(variable, given.get(variable.partition("{")[0], default))
-
-        return _SIGNS[own(self.direction, "both")], own(self.min_change, 0.0)
+    def amount_of(self, variable: str) -> float:
+        return float(_own(self.min_amount, variable, 0.0))
 
     def matters(self, variable: str, value: float, expected: float) -> bool:
-        sign, least = self.changes_of(variable)
-        return (value - expected) * sign >= 0 and abs(value - expected) >= least * abs(expected)
+        sign, share = self.changes_of(variable)
+        least = max(share * abs(expected), self.amount_of(variable))
+        return (value - expected) * sign >= 0 and abs(value - expected) >= least
 
     def check_stream(self, variables: Sequence[str] | None = None) -> None:
         """Refuse what would fail on any data, and a mapping that names none of `variables`."""
@@ -103,6 +104,12 @@ class StreamParameters(Command):
 
     def _arguments(self) -> dict[str, Any]:
         return self.model_dump(include=set(StreamParameters.model_fields) - _NOT_OF_STREAMS)
+
+
+def _own(given: Any, variable: str, default: object) -> Any:
+    if not isinstance(given, dict):
+        return given
+    return given.get(variable, given.get(variable.partition("{")[0], default))
 
 
 def _names(variables: Sequence[str]) -> set[str]:
