@@ -147,6 +147,35 @@ class Model(ModelSummary):
     regimes: list[Regime] | None = None
 
 
+class Knowledge(Record):
+    """What a monitor or an entity has learned so far, and when it will know more."""
+
+    __shown__ = ("summary",)
+
+    step_seconds: float | None
+    history_seconds: float
+    cycles: list[str]
+    is_young: bool
+    judging_at: datetime | None
+    day_at: datetime | None
+    week_at: datetime | None
+    summary: str
+
+
+class SilenceAlert(Record):
+    """Data that has stopped, as receivers were told. `cause` is no_data, exporter or source."""
+
+    __shown__ = ("id", "start", "explanation")
+
+    id: str
+    cause: str
+    labels: dict[str, str]
+    start: datetime
+    explanation: str
+    n_entities: int
+    entity_ids: list[str]
+
+
 class Monitor(Record):
     """Watches PromQL queries or pushed points. The rest of its definition is attributes too.
 
@@ -164,6 +193,8 @@ class Monitor(Record):
     entities: dict[str, int] = Field(default_factory=dict)
     last_time: datetime | None = None
     in_maintenance: bool = False
+    knowledge: Knowledge | None = None
+    silences: list[SilenceAlert] = Field(default_factory=list)
     window: str | float
     step: str | float | None
     refit_interval: str | float
