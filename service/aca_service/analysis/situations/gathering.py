@@ -16,18 +16,14 @@ from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.situations.state import (
     Dismissed,
     Member,
-    Moved,
     Pattern,
     Situation,
     State,
     likeness,
+    observe,
     summed,
 )
 from aca_service.analysis.situations.steps import (
-    EXPECTED,
-    SHARE,
-    SIZE,
-    VALUE,
     Fleet,
     Readings,
     Source,
@@ -46,11 +42,9 @@ _ALIKE, _SAME = 0.25, 0.6
 _LASTING = 0.2  # A lone score counts as if multiplied by its abnormal rows to this power.
 _HOLD = 0.7  # Of the bars, for pooled evidence to keep a situation open.
 _SPREAD, _WORSE = 3, 3.0  # Factors, for another page.
-_FAR_OUT = 10.0  # Half bands.
 _SLIGHT = 1.5
 # Each recent page raises the bars by a share, as does each slight one beyond the budget.
 _WARY, _WARY_OF_SLIGHT, _MOST_WARY = 0.2, 0.3, 1.5
-_MOST_MOVED = 5
 _DISMISSED_FOR = 35 * 1440 * _MINUTE
 
 
@@ -161,7 +155,7 @@ class Gatherer:
             elif member.reason == "incident":
                 member.is_active = member.incident == step.incidents[i]
                 if member.is_active:
-                    _observe(member, step, i)
+                    observe(member, step, i)
             elif member.reason == "pooled":
                 member.is_active = False
                 if step.scores[i] >= 0:
@@ -189,7 +183,7 @@ class Gatherer:
         member = Member(entity.labels, "incident", incident=start)
         member.incident_ids = [incident_id(entity.stream, start)]
         member.apart = sorted({v for m in known for v, x in m.moved.items() if x.share > 0.2})
-        _observe(member, step, i)
+        observe(member, step, i)
         if member.peak > 1 or not known:
             self._place(entity.id, member, step.time_of(i) if known else start)
 
@@ -294,7 +288,7 @@ class Gatherer:
         state, members = self.state, {}
         for i in rows:
             members[step.entity(i).id] = member = Member(step.entity(i).labels, "pooled")
-            _observe(member, step, i, shift[0] if shift else None)
+            observe(member, step, i, shift[0] if shift else None)
             member.peak = min(max(member.peak, 0.5), 1.0)
         pattern = summed(members.values())
         if any(
@@ -347,17 +341,14 @@ class Gatherer:
             situation.noun = noun_of(present)
         if not situation.pages or situation.is_muted:
             return
-        now = (
-            sum(each.reason != "pooled" or each.is_active for each in core.values()),
-            situation.peak,
-        )
-        count, peak = situation.told
+        count = sum(each.reason != "pooled" or each.is_active for each in core.values())
+        peak, (told_count, told_peak) = situation.peak, situation.told
         # A fault takes a while to reach its height, and a third page is worth less than a second.
         if tick - situation.paged < 2 * self._settling * 4 ** (len(situation.pages) - 1):
-            situation.told = max(count, now[0]), now[1]
-        elif now[0] > _SPREAD * count or now[1] > max(_WORSE * peak, _WORSE, bars[0]):
+            situation.told = max(told_count, count), peak
+        elif count > _SPREAD * told_count or peak > max(_WORSE * told_peak, _WORSE, bars[0]):
             situation.pages.append(step.time)
-            situation.paged, situation.told = tick, now
+            situation.paged, situation.told = tick, (count, peak)
         situation.page_labels += [situation.named] * (
             len(situation.pages) - len(situation.page_labels)
         )
@@ -384,28 +375,3 @@ def replay_situations(
     for each in steps_of(fleet, given, step):
         gatherer.take(each)
     return sorted(gatherer.views(), key=lambda view: (view.start, view.explanation))
-
-
-def _observe(member: Member, step: Step, i: int, only: str | None = None) -> None:
-    """Take the member's score at this step, and at a new peak, what moved."""
-    member.score = float(step.scores[i])
-    if member.moved and member.score <= member.peak:
-        return
-    cells, names = step.cells(i), step.entity(i).variables
-    shares = cells[SHARE] if only is None else np.array([name == only for name in names], float)
-    if member.apart:
-        own, sizes = np.array([name not in member.apart for name in names]), np.abs(cells[SIZE])
-        member.score = min(member.score, float((sizes * own).max()))
-        shares = shares * own
-        if member.moved and member.score <= member.peak:
-            return
-    member.peak, total = member.score, float(shares.sum()) or 1.0
-    member.moved = {
-        names[j]: Moved(float(shares[j]) / total, float(cells[VALUE, j]), float(cells[EXPECTED, j]))
-        for rank, j in enumerate(np.argsort(-shares, kind="stable")[:_MOST_MOVED].tolist())
-        if shares[j] or not rank
-    }
-    weights = np.log1p(np.abs(cells[SIZE]).clip(max=_FAR_OUT))
-    weights *= (np.abs(cells[SIZE]) > 1) & (shares > 1e-9)
-    weights[shares.argmax()] = max(weights[shares.argmax()], 1.0)
-    member.pattern = {names[j]: float(weights[j]) for j in np.flatnonzero(weights).tolist()}

@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from aca_service.analysis.situations.evidence import Calibration
+from aca_service.analysis.situations.steps import EXPECTED, SHARE, SIZE, VALUE, Step
 from aca_service.analysis.streams.schemas import Labels
 
 Pattern = dict[str, float]
@@ -14,6 +17,8 @@ Pattern = dict[str, float]
 Reason = Literal["incident", "pooled", "newcomer"]
 
 _CORE = 0.3  # Of the upper quartile's peak. A member under this may be there by chance.
+_FAR_OUT = 10.0  # Half bands.
+_MOST_MOVED = 5
 
 
 class Moved(NamedTuple):
@@ -134,6 +139,31 @@ class State:
     abnormal: dict[str, int] = field(default_factory=dict)
     newcomers: dict[str, Newcomer] = field(default_factory=dict)
     dismissed: list[Dismissed] = field(default_factory=list)
+
+
+def observe(member: Member, step: Step, i: int, only: str | None = None) -> None:
+    """Take the member's score at this step, and at a new peak, what moved."""
+    member.score = float(step.scores[i])
+    if member.moved and member.score <= member.peak:
+        return
+    cells, names = step.cells(i), step.entity(i).variables
+    shares = cells[SHARE] if only is None else np.array([name == only for name in names], float)
+    if member.apart:
+        own, sizes = np.array([name not in member.apart for name in names]), np.abs(cells[SIZE])
+        member.score = min(member.score, float((sizes * own).max()))
+        shares = shares * own
+        if member.moved and member.score <= member.peak:
+            return
+    member.peak, total = member.score, float(shares.sum()) or 1.0
+    member.moved = {
+        names[j]: Moved(float(shares[j]) / total, float(cells[VALUE, j]), float(cells[EXPECTED, j]))
+        for rank, j in enumerate(np.argsort(-shares, kind="stable")[:_MOST_MOVED].tolist())
+        if shares[j] or not rank
+    }
+    weights = np.log1p(np.abs(cells[SIZE]).clip(max=_FAR_OUT))
+    weights *= (np.abs(cells[SIZE]) > 1) & (shares > 1e-9)
+    weights[shares.argmax()] = max(weights[shares.argmax()], 1.0)
+    member.pattern = {names[j]: float(weights[j]) for j in np.flatnonzero(weights).tolist()}
 
 
 def summed(members: Iterable[Member]) -> Pattern:
