@@ -17,7 +17,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from aca_engine import StreamingACA
-from aca_engine.arrays import Flags, Floats
+from aca_engine.arrays import Flags, Floats, Times
 from aca_service.analysis.situations.gathering import replay_situations
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.situations.steps import Readings, Source
@@ -33,10 +33,18 @@ from benchmarks.made_fleets import CLEAN, HISTORY, ONSET, TIMES, VARIABLES, Faul
 from benchmarks.replay.measures import runs
 from tests.support.servers import PostgreSQL
 
-_GRACE = 6
+_GRACE = 30  # Minutes.
 _WIDE = 5  # An event that touches so many services is a wide one.
 _PARAMETERS = StreamParameters(page_for="situations")
 _MILLISECONDS = TIMES.view(np.int64)
+# Series of one source, taken as a fleet, and their step in minutes. They shaped nothing.
+_SET_ASIDE = {
+    "ASD's servers": ("servers/omi-*", 5),
+    "SMD's servers": ("servers/machine-*", 1),
+    "Latencies of dependencies": ("cloud/middle-tier-*", 60),
+    "Crash rates": ("cloud/application-crash-rate-2-*", 60),
+    "Tweets": ("nab/realTweets-*", 5),
+}
 
 
 @dataclass
@@ -52,8 +60,8 @@ class Judged:
         return Judged(np.concatenate([self.points, later.points]), self.pages + later.pages, b"")
 
 
-def _judged(stream: StreamingACA, rows: Floats, first: int) -> Judged:
-    times = TIMES[first : first + len(rows)]
+def _judged(stream: StreamingACA, rows: Floats, first: int, clock: Times = TIMES) -> Judged:
+    times = clock[first : first + len(rows)]
     points, incidents = judge(
         stream, Table(stream.variables_, rows, np.arange(len(rows)), times=times)
     )
@@ -61,9 +69,11 @@ def _judged(stream: StreamingACA, rows: Floats, first: int) -> Judged:
     return Judged(points, pages, stream.to_bytes())
 
 
-def _streamed(rows: Floats, split: int, names: Sequence[str] | None = None) -> Judged:
-    stream = StreamingACA().fit(rows[:split], TIMES[:split], variables=names)
-    return _judged(stream, rows[split:], split)
+def _streamed(
+    rows: Floats, split: int, names: Sequence[str] | None = None, clock: Times = TIMES
+) -> Judged:
+    stream = StreamingACA().fit(rows[:split], clock[:split], variables=names)
+    return _judged(stream, rows[split:], split, clock)
 
 
 def _cached(folder: Path | None, name: str, make: Callable[[], list[Judged]]) -> list[Judged]:
@@ -94,43 +104,63 @@ def _page_rows(situations: Sequence[SituationView]) -> list[int]:
     return sorted(np.searchsorted(_MILLISECONDS, times).tolist())
 
 
-def _counts(pages: Sequence[int], labels: Flags) -> list[int]:
+def _counts(pages: Sequence[int], labels: Flags, grace: int) -> list[int]:
     """Pages, false ones, events caught, events, and the last two of wide events."""
     rows, union = np.array(pages, int), np.asarray(labels.any(axis=0))
-    events = runs(union, _GRACE)
-    caught = np.array([((a - _GRACE <= rows) & (rows < b + _GRACE)).any() for a, b in events], bool)
+    events = runs(union, grace)
+    caught = np.array([((a - grace <= rows) & (rows < b + grace)).any() for a, b in events], bool)
     wide = np.array([labels[:, a:b].any(axis=1).sum() >= _WIDE for a, b in events], bool)
-    false = np.count_nonzero(~maximum_filter1d(union, 2 * _GRACE + 1)[rows])
+    false = np.count_nonzero(~maximum_filter1d(union, 2 * grace + 1)[rows])
     return [len(rows), int(false), caught.sum(), len(events), caught[wide].sum(), wide.sum()]
 
 
+def _compared(
+    title: str, fleets: Sequence[tuple[list[Judged], Flags]], test_times: Times
+) -> Iterator[list[str]]:
+    """The mean counts of these fleets, each with its entities' labels, for both ways to page."""
+    clock = test_times.view(np.int64)
+    grace, alone, together = max(1, _GRACE * 60_000 // int(clock[1] - clock[0])), [], []
+    for judged, labels in fleets:
+        names = [f"x{j}" for j in range(judged[0].points["values"].shape[1])]
+        found = _paged([({"service": f"s{k:02}"}, each) for k, each in enumerate(judged)], names)
+        own = [time for each in judged for time in each.pages]
+        gathered = [p.as_milliseconds(page) for each in found for page in each.pages]
+        alone.append(_counts(np.searchsorted(clock, own).tolist(), labels, grace))
+        together.append(_counts(np.searchsorted(clock, gathered).tolist(), labels, grace))
+    for what, counts in (("incidents", alone), ("situations", together)):
+        figures = [f"{x:.3g}" for x in np.mean(counts, axis=0)]
+        yield [title, what, *figures[:2], " of ".join(figures[2:4]), " of ".join(figures[4:])]
+
+
 def real_fleet(data: Path, cache: Path | None) -> Iterator[list[str]]:
-    """The method was shaped on two services in three, and its last constants chosen on all."""
+    """The method was shaped on these services."""
     arrays = dict(np.load(data / "fleets" / "services.npz"))
     split, labels = arrays["train"].shape[1], arrays["label"] > 0
     rows = np.concatenate([arrays["train"], arrays["test"]], axis=1).astype(float)
     judged = _cached(cache, "services", lambda: [_streamed(each, split) for each in rows])
-    names, random = [f"x{j}" for j in range(rows.shape[2])], np.random.default_rng(0)
-    everyone = np.arange(len(rows))
-    parts = {
-        "All 30": [everyone],
-        "The 20 seen first": [everyone[everyone % 3 != 2]],
-        "The other 10": [everyone[2::3]],
-        **{
-            f"{size} at random, mean of 6": [random.permutation(everyone)[:size] for _ in range(6)]
-            for size in (15, 8, 3)
-        },
+    random, everyone = np.random.default_rng(0), np.arange(len(rows))
+    parts = {"All 30 services": [everyone]} | {
+        f"{size} at random, mean of 6": [
+            np.sort(random.permutation(everyone)[:size]) for _ in range(6)
+        ]
+        for size in (15, 8, 3)
     }
     for title, draws in parts.items():
-        alone, together = [], []
-        for chosen in draws:
-            own = np.searchsorted(_MILLISECONDS, [t for k in chosen for t in judged[k].pages])
-            found = _paged([({"service": f"s{k:02}"}, judged[k]) for k in chosen], names)
-            alone.append(_counts((own - split).tolist(), labels[chosen]))
-            together.append(_counts([row - split for row in _page_rows(found)], labels[chosen]))
-        for what, counts in (("incidents", alone), ("situations", together)):
-            figures = [f"{x:.3g}" for x in np.mean(counts, axis=0)]
-            yield [title, what, *figures[:2], " of ".join(figures[2:4]), " of ".join(figures[4:])]
+        fleets = [([judged[k] for k in chosen], labels[chosen]) for chosen in draws]
+        yield from _compared(title, fleets, TIMES[split:])
+
+
+def set_aside_fleet(data: Path, title: str) -> Iterator[list[str]]:
+    """Its series are cut to one length, and put on one clock."""
+    pattern, minutes = _SET_ASIDE[title]
+    files = [dict(np.load(each)) for each in sorted(data.glob(pattern))]
+    split, n_rows = (min(len(each[part]) for each in files) for part in ("train", "test"))
+    clock = TIMES[0] + np.timedelta64(minutes, "m") * np.arange(split + n_rows)
+    tables = (np.concatenate([each["train"][-split:], each["test"][:n_rows]]) for each in files)
+    judged = [_streamed(x.astype(float).reshape(len(x), -1), split, clock=clock) for x in tables]
+    labels = np.array([each["label"][:n_rows] > 0 for each in files])
+    title = f"{title}: {len(files)}, for {n_rows * minutes / 1440:.0f} days"
+    return _compared(title, [(judged, labels)], clock[split:])
 
 
 def _clean(fleet: Fleet, cache: Path | None) -> list[Judged]:
@@ -249,8 +279,10 @@ def main() -> None:
         header = ["A round", "With incidents alone", "With situations"]
         return print_table(f"{given.hosts} pushed hosts", header, round_costs(given.hosts))
     if given.data:
-        header = ["Services", "Pages for", "Pages", "False", "Events caught", "Wide ones"]
+        header = ["Fleet", "Pages for", "Pages", "False", "Events caught", "Wide ones"]
         print_table("The real fleet, 25 days", header, real_fleet(given.data, given.cache))
+        others = (row for title in _SET_ASIDE for row in set_aside_fleet(given.data, title))
+        print_table("Fleets that were set aside", header, others)
     header = ["Noise", "Hosts", "Incidents' pages", "Situations' pages"]
     print_table("A clean month", header, clean_months(given.hosts, given.cache))
     judged = _clean(Fleet(given.hosts), given.cache)
