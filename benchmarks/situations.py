@@ -14,10 +14,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from aca_engine import StreamingACA
-from aca_engine.arrays import Flags, Floats, Times
+from aca_engine.arrays import Flags, Floats
 from aca_service.analysis.situations.gathering import replay_situations
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.situations.steps import Readings, Source
@@ -32,6 +33,8 @@ from benchmarks.load import running_server
 from benchmarks.made_fleets import CLEAN, HISTORY, ONSET, TIMES, VARIABLES, Fault, Fleet
 from benchmarks.replay.measures import runs
 from tests.support.servers import PostgreSQL
+
+Times = NDArray[np.datetime64]
 
 _GRACE = 30  # Minutes.
 _WIDE = 5  # An event that touches so many services is a wide one.

@@ -94,6 +94,7 @@ def test_an_alert_on_the_first_service_names_the_last(deploy, tmp_path):
         assert finding["symptom"].startswith("mean(request_duration_seconds){")
         assert 'job="web"' in finding["symptom"]
         assert "Deployed db 2.4" in finding["suspect"]
+        assert "times the usual" in finding["explanation"]
         assert finding["warnings"] == []
 
         # The link is the one that the shipped template has put in the page.

@@ -1,6 +1,7 @@
 """From timed rows to a finding, and `aca investigate`."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -67,6 +68,15 @@ def test_every_layout_gives_the_origin_and_its_start(layout, by):
 def test_the_change_is_followed_back_to_its_start(minutes, slow_for):
     finding = ask(shop(minutes, slow_for))
     assert (finding.origins[0].group, finding.start) == ("db", minutes_ago(slow_for - 1))
+
+
+def test_a_unit_in_a_metrics_name_is_used_in_sentences_and_charts():
+    frame = shop().rename(columns=lambda name: name.replace("latency", "wait_milliseconds"))
+    finding = ask(frame, calls=CALLS)
+    clause = r"wait_milliseconds on \w+ is \d+ ms, [\d.]+ times the usual \d+ ms\."
+    assert re.match(clause, finding.explanation)
+    assert re.search(clause, finding.components[0].sentence)
+    assert finding.curves[0].unit == "ms"
 
 
 def test_a_calm_table_names_no_origin_and_no_suspect():

@@ -1,5 +1,7 @@
 """What pages, in replays of small fleets."""
 
+import re
+
 import pytest
 
 from aca_service.analysis.situations.describing import shared_labels
@@ -63,6 +65,14 @@ ZONE = "latency is up about 8× on 4 of 12 hosts, all in zone b"
 )
 def test_one_fault_is_one_situation(faults, expected):
     assert paged(Zones(faults=faults)) == expected
+
+
+def test_a_variable_with_a_unit_is_told_in_it():
+    ((_, sentence),) = paged(Zones(faults=[(B, "latency", 8, 120, 130)]), units={"latency": "ms"})
+    words = (
+        r"latency is \d{3} ms, [78].?\d? times the usual \d+ ms, on 4 of 12 hosts, all in zone b"
+    )
+    assert re.fullmatch(words, sentence)
 
 
 def test_many_a_little_off_page_unless_that_way_is_harmless():

@@ -35,6 +35,7 @@ class Investigation:
     sentences : One for each component.
     origins : An `Origin` for every group, in order, even if nothing stands out.
     strength : The change, over the most that chance explains. It stands out above 1.
+    values : (d,) Each column's typical value in the span, where it is far out, or NaN.
     center, spread : (d,) Each column's normal value and spread, or NaN where unknown.
     notices : Warnings about the arguments, and about a large change that doesn't stand out.
     """
@@ -45,6 +46,7 @@ class Investigation:
     sentences: list[str]
     origins: list[Origin]
     strength: float
+    values: Floats
     center: Floats
     spread: Floats
     notices: list[Notice]
@@ -83,7 +85,8 @@ def investigate(
     with serial_blas():
         reference = reference_of(case.normal, case)
         case, found, strength = _judge(case, reference)
-        described = _describe_columns(case, reference, found)
+        values = _typical_values(case, found)
+        described = _describe_columns(case, reference, found, values)
         origins = rank(case, found, described)
         components = np.zeros((0, len(case.names)))
         if strength > 1:
@@ -103,6 +106,7 @@ def investigate(
         sentences=[_describe_component(each, case, found, described) for each in components],
         origins=origins,
         strength=strength,
+        values=values,
         center=reference.center,
         spread=reference.spread,
         notices=notices,
@@ -122,12 +126,17 @@ def _judge(case: Case, reference: Reference) -> tuple[Case, Departures, float]:
     return case, found, strength
 
 
-def _describe_columns(case: Case, reference: Reference, found: Departures) -> list[str]:
-    """A clause for each column, with its typical value among those that are far out."""
+def _typical_values(case: Case, found: Departures) -> Floats:
+    """(d,) The median of each column's values that are far out."""
     toward = found.z * np.sign(found.level)
     is_far = (toward >= toward.max(axis=0) / 2) & ~np.isnan(case.during)
     ordered = np.sort(np.where(is_far, case.during, np.nan), axis=0)
-    values = ordered[is_far.sum(axis=0) // 2, np.arange(len(case.names))]
+    return np.asarray(ordered[is_far.sum(axis=0) // 2, np.arange(len(case.names))])
+
+
+def _describe_columns(
+    case: Case, reference: Reference, found: Departures, values: Floats
+) -> list[str]:
     clauses = []
     for j, name in enumerate(case.names):
         if abs(found.absence[j]) > max(abs(found.level[j]), 1):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from aca_engine import MIN_NORMAL_ROWS, Origin
+from aca_engine import MIN_NORMAL_ROWS, Origin, describe_departure
 from aca_service.analysis.investigation.metrics import Metrics, metrics_of
 from aca_service.analysis.investigation.schemas import (
     Annotation,
@@ -25,9 +25,11 @@ from aca_service.analysis.investigation.spans import (
     milliseconds,
 )
 from aca_service.analysis.investigation.symptoms import Departures
+from aca_service.analysis.sentences import describe_change
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, messages, notice
 from aca_service.tables import Table
+from aca_service.tables.units import symbol_of
 from aca_service.words import counted, iso_time, span_text
 
 _JUST_BEFORE = 30 * MINUTE
@@ -98,7 +100,9 @@ def origins_in(metrics: Metrics, question: Question) -> Finding:
         closest=[] if origins else ranked,
         components=[
             Component(
-                sentence=text, n_variables=len(each), variables=[metrics.names[j] for j in top]
+                sentence=_in_units(text, top[0], metrics, span),
+                n_variables=len(each),
+                variables=[metrics.names[j] for j in top],
             )
             for text, each, top in zip(found.sentences, members, leading, strict=True)
         ],
@@ -148,6 +152,15 @@ def _span(inquiry: Inquiry, question: Question) -> Span:
     return inquiry.span(first, end) if question.start else inquiry.span_around(first, end)
 
 
+def _in_units(text: str, j: int, metrics: Metrics, span: Span) -> str:
+    """With the engine's clause about column `j`, if it is there, written in that column's unit."""
+    facts = metrics.spoken[j], span.found.values.item(j), span.found.center.item(j)
+    if not metrics.units[j] or not np.isfinite(facts[1:]).all():
+        return text
+    in_unit = describe_change(*facts, {facts[0]: metrics.units[j]}, ())
+    return text.replace(describe_departure(*facts), in_unit)
+
+
 def _ranked(origin: Origin, metrics: Metrics, span: Span) -> RankedOrigin:
     began = None if origin.onset is None else metrics.moment(span.start + origin.onset)
     return RankedOrigin.model_validate(
@@ -155,7 +168,10 @@ def _ranked(origin: Origin, metrics: Metrics, span: Span) -> RankedOrigin:
             "group": origin.group,
             "score": origin.score,
             "began": began,
-            "reasons": [{"kind": kind, "text": text} for kind, text in origin.reasons.items()],
+            "reasons": [
+                {"kind": kind, "text": _in_units(text, origin.columns[0], metrics, span)}
+                for kind, text in origin.reasons.items()
+            ],
             "variables": [metrics.names[j] for j in origin.columns],
             "path": origin.path,
         }
@@ -257,7 +273,7 @@ def _curves(metrics: Metrics, span: Span, columns: list[int]) -> tuple[list[date
         curves.append(
             Curve(
                 variable=metrics.names[j],
-                unit=metrics.units[j],
+                unit=symbol_of(metrics.units[j]),
                 values=list(map(_number, kept.tolist())),
                 low=_number(center - band),
                 high=_number(center + band),

@@ -1,6 +1,7 @@
 """A table's series side by side on one clock, each with its group and kind."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -28,6 +29,12 @@ _GROUP_LABELS = (
 )
 _TARGET_LABELS = (*_GROUP_LABELS, "namespace", "cluster", "endpoint", "env", "monitor")
 _COUNTER_ENDINGS = ("_total", "_count", "_sum", "_bucket")
+_NAMED_UNITS = {
+    "s": r"((mean|p95)\()?[\w:]+(?<!_time)(?<!_timestamp)_seconds\)?",
+    "ms": r"((mean|p95)\()?[\w:]+_milliseconds\)?",
+    "B": r"((mean|p95)\()?[\w:]+_bytes\)?",
+    "B/s": r"rate\([\w:]+_bytes_total\)",
+}
 
 
 @dataclass(frozen=True)
@@ -152,10 +159,12 @@ def metrics_from(recorded: Iterable[Recorded], by: Sequence[str]) -> Metrics:
     for each in recorded:
         if (is_known := np.isfinite(each.values)).any():
             name, times, known = each.name, each.times[is_known], each.values[is_known]
+            unit = each.unit
             if (rate := _rate_if_counter(each, times, known)) is not None:
+                unit = unit and f"{unit}/s"
                 name, times, known = rate_name(name), times[1:], rate[1:]
             names.append(name)
-            units.append(each.unit)
+            units.append(unit or _unit_in(name))
             series.append((times, known))
     if not series:
         raise InvalidRequestError("There are no values at or before that time.", code="no_rows")
@@ -170,6 +179,12 @@ def metrics_from(recorded: Iterable[Recorded], by: Sequence[str]) -> Metrics:
         )
         notices.append(notice("no_groups", message))
     return Metrics(*_on_one_clock(series), names, [*groups], [*kinds], units, label, notices)
+
+
+def _unit_in(name: str) -> str:
+    """As Prometheus' names end. A time of day is in seconds too, but is no duration."""
+    metric = re.sub(r"\{.*\}", "", name)
+    return next((unit for unit, form in _NAMED_UNITS.items() if re.fullmatch(form, metric)), "")
 
 
 def _parting_columns(table: Table, by: Sequence[str]) -> list[str]:

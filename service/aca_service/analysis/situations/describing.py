@@ -4,14 +4,17 @@ import math
 from collections.abc import Sequence
 from statistics import median_low
 
+from aca_service.analysis.sentences import describe_change
 from aca_service.analysis.situations.schemas import (
     SituationEntity,
     SituationVariable,
     SituationView,
 )
 from aca_service.analysis.situations.state import Member, Situation
+from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import as_datetime
 from aca_service.analysis.streams.schemas import Labels
+from aca_service.tables.units import symbol_of
 
 _CHANCE = 0.02
 _MOST_VARIABLES, _MOST_NAMED = 5, 2
@@ -42,11 +45,15 @@ def noun_of(fleet: Sequence[Labels]) -> str:
 
 
 def view_of(
-    situation: Situation, monitor: str | None, end: int | None = None, ending: str | None = None
+    situation: Situation,
+    monitor: str | None,
+    parameters: StreamParameters,
+    end: int | None = None,
+    ending: str | None = None,
 ) -> SituationView:
     core, pages = list(situation.core.values()), list(map(as_datetime, situation.pages))
     members = sorted(situation.members.items(), key=lambda pair: -pair[1].peak)
-    n_fleet, variables = max(situation.n_fleet, len(core)), _variables(core)
+    n_fleet, variables = max(situation.n_fleet, len(core)), _variables(core, parameters)
     is_whole = n_fleet >= _SMALLEST_FLEET and len(core) >= _WHOLE_FLEET * n_fleet
     return SituationView(
         id=situation.id,
@@ -80,7 +87,7 @@ def view_of(
     )
 
 
-def _variables(core: Sequence[Member]) -> list[SituationVariable]:
+def _variables(core: Sequence[Member], parameters: StreamParameters) -> list[SituationVariable]:
     pattern: dict[str, float] = {}
     for name, each in (pair for member in core for pair in member.moved.items()):
         pattern[name] = pattern.get(name, 0.0) + each.share
@@ -94,7 +101,10 @@ def _variables(core: Sequence[Member]) -> list[SituationVariable]:
             if x.share >= least
         )
         share = pattern[name] / (sum(pattern.values()) or 1.0)
-        found.append(SituationVariable(variable=name, share=share, value=value, expected=expected))
+        unit = symbol_of(parameters.units_of([name], {}).get(name, "")) or None
+        found.append(
+            SituationVariable(variable=name, share=share, value=value, expected=expected, unit=unit)
+        )
     return found
 
 
@@ -106,14 +116,16 @@ def _sentence(
     is_whole: bool,
 ) -> str:
     named = [x for x in variables[:_MOST_NAMED] if x.share >= _WORTH_NAMING * variables[0].share]
-    what, noun = " and ".join(map(_change, named)), situation.noun
-    is_new = all(each.reason == "newcomer" for each in core)
+    is_new, noun = all(each.reason == "newcomer" for each in core), situation.noun
+    # A clause in units has a comma of its own.
+    pause = "," * any(each.unit for each in named)
+    what = f"{pause} and ".join(_change(each, is_new) for each in named)
     if len(core) == 1:
         labels = dict(sorted(core[0].labels.items(), key=lambda label: label[0] != noun))
-        where = f" on {'new ' * is_new}{_listed(labels)}" if labels else ""
+        where = f"{pause} on {'new ' * is_new}{_listed(labels)}" if labels else ""
         return f"{what}{where}{', against its peers' * is_new}"
     count = f"all {n_fleet:,}" if len(core) == n_fleet else f"{len(core):,} of {n_fleet:,}"
-    sentence = f"{what} on {count} {_plural(noun)}"
+    sentence = f"{what}{pause} on {count} {_plural(noun)}"
     if situation.named:
         sentence += f", all in {_listed(situation.named)}"
     if is_new:
@@ -130,8 +142,11 @@ def _plural(noun: str) -> str:
     return f"{noun}s" if is_plain and noun not in ("id", "name") else "entities"
 
 
-def _change(moved: SituationVariable) -> str:
+def _change(moved: SituationVariable, is_new: bool) -> str:
     name, value, expected = moved.variable, moved.value, moved.expected
+    if moved.unit:
+        units = {name: moved.unit}
+        return describe_change(name, value, expected, units, units, is_usual=not is_new)
     way = "up" if value > expected else "down"
     ratio = value / expected if expected > 0 else math.nan
     if value == expected or abs(ratio - 1) < 0.01:

@@ -70,7 +70,12 @@ class Gatherer:
     def views(self) -> list[SituationView]:
         """Those that have closed, and the open ones."""
         shown = [each for each in self.state.situations if not each.is_muted]
-        return [*self.closed, *(view_of(each, self._monitor) for each in shown)]
+        return [*self.closed, *map(self._view, shown)]
+
+    def _view(
+        self, situation: Situation, end: int | None = None, ending: str | None = None
+    ) -> SituationView:
+        return view_of(situation, self._monitor, self._parameters, end, ending)
 
     def take(self, step: Step) -> None:
         state = self.state
@@ -102,15 +107,14 @@ class Gatherer:
                 member.is_active, member.incident, member.score = False, None, 0.0
             if was_held and not any(each.is_active for each in situation.members.values()):
                 if ending == "false_alarm" and not situation.is_muted:
-                    view = view_of(situation, self._monitor)
-                    self.remember(view.model_copy(update={"verdict": ending}))
+                    self.remember(self._view(situation).model_copy(update={"verdict": ending}))
                 self.dismiss(situation.id, ending)
 
     def dismiss(self, situation_id: str, ending: str) -> None:
         """Close it. What is left of its fault pages no more, though new incidents may."""
         for situation in self.state.situations:
             if situation.id == situation_id and not situation.is_muted:
-                self.closed.append(view_of(situation, self._monitor, self.state.time + 1, ending))
+                self.closed.append(self._view(situation, self.state.time + 1, ending))
                 situation.is_muted = True
 
     def remember(self, view: SituationView) -> None:
@@ -312,10 +316,10 @@ class Gatherer:
         self._page(situation, step)
 
     def _wanted_of(self, names: list[str]) -> Floats:
-        """Bands are as wide as `min_change`, so a shift inside them is under it."""
+        """Bands are as wide as the least change, so a shift inside them is under it."""
         if self._wanted is None or self._wanted[0] is not names:
-            ways = [self._parameters.changes_of(name) for name in names]
-            self._wanted = names, np.array([np.nan if least else sign for sign, least in ways])
+            ways = [(*self._parameters.changes_of(x), self._parameters.amount_of(x)) for x in names]
+            self._wanted = names, np.array([np.nan if any(least) else way for way, *least in ways])
         return self._wanted[1]
 
     def _review(self, situation: Situation, step: Step, bars: Floats) -> None:
@@ -357,7 +361,7 @@ class Gatherer:
         self.state.situations.remove(situation)
         self.state.n_slight += bool(situation.pages) and situation.peak < _SLIGHT
         if not situation.is_muted:
-            self.closed.append(view_of(situation, self._monitor, end, ending))
+            self.closed.append(self._view(situation, end, ending))
 
 
 def replay_situations(

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from aca_engine import MIN_ROWS, ACAError, Explanation, PlainACA, describe_departure
+from aca_engine import MIN_ROWS, ACAError, Explanation, PlainACA
+from aca_service.analysis.sentences import describe_change
 from aca_service.analysis.situations.schemas import Peer, Peers, PeerVariable
 from aca_service.analysis.situations.state import Moved
 from aca_service.analysis.situations.steps import Fleet
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.series import leading_variables
+from aca_service.tables.units import symbol_of
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -133,14 +135,20 @@ def compare(
                 score, shares, expected = _FAR * gaps.max(), gaps**2 / (gaps @ gaps), nearest
         variables = [
             PeerVariable(
-                variable=names[j], share=shares[j], value=values[i, j], expected=expected[j]
+                variable=names[j],
+                share=shares[j],
+                value=values[i, j],
+                expected=expected[j],
+                unit=symbol_of(units.get(names[j], "")) or None,
             )
             for j in np.argsort(-shares, kind="stable")[:_MOST_NAMED]
             if differs and not is_regime and shares[j] >= 0.25 * shares.max()
             if parameters.matters(names[j], values[i, j], expected[j])
         ]
         clauses = "; ".join(
-            describe_departure(x.variable, x.value, x.expected, units.get(x.variable, ""))
+            describe_change(
+                x.variable, x.value, x.expected, units, parameters.units, is_usual=False
+            )
             for x in variables
         )
         items.append(

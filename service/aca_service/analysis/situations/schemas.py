@@ -13,6 +13,7 @@ Labels = dict[str, str]
 class SituationVariable(Share):
     value: float = Field(description="On a typical entity of the situation, at its worst.")
     expected: float
+    unit: str | None = None
 
 
 class SituationEntity(BaseModel):
@@ -75,6 +76,7 @@ class SituationDetail(SituationView):
 class PeerVariable(Share):
     value: float
     expected: float = Field(description="What its peers and its other variables imply.")
+    unit: str | None
 
 
 class Peer(BaseModel):
