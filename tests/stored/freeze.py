@@ -15,9 +15,13 @@ from aca_engine import StreamingACA
 from aca_service.tables import read_table
 from tests.support.deployment import Deployment
 from tests.support.processes import free_port
+from tests.support.shop import CALLS, minutes_ago, shop
 from tests.support.streams import CALM, STEP, Fleet, Watched
+from tests.support.zones import HISTORY, Zones, situations
 
 FLEET = Fleet("ab", {"a": [(320, 330), (440, 460), (600, 620)], "b": [(400, 410), (500, 520)]})
+ZONES = Zones(6, [([0], "cpu", 4, 105, 110), ([1, 4], "latency", 8, 130, 150)], {5: (120, 200)})
+ZONES_FROZEN_AT = 135
 
 
 def freeze_stream(folder):
@@ -65,6 +69,23 @@ def freeze_monitor(api):
     return paths, {"last": last, "results": results, "later": FLEET.csv(450, 700, "abc")}
 
 
+def freeze_situations(api):
+    """One is over and has a verdict, one is open, and the last host is a newcomer."""
+    monitor = ZONES.watched(api, "zones", forget_after="10y", units={"latency": "ms"})
+    monitor.push(ZONES.csv(HISTORY, ZONES_FROZEN_AT))
+    paths = [f"/v1/situations/{each['id']}" for each in situations(monitor)]
+    api.expect(200, "POST", f"{paths[0]}/feedback", json={"verdict": "real"})
+    return [*paths, "/v1/situations?monitor=zones", "/v1/incidents?monitor=zones"]
+
+
+def freeze_investigation(api):
+    note = {"text": "Deployed db", "time": minutes_ago(22).isoformat(), "labels": {"service": "db"}}
+    api.expect(201, "POST", "/v1/annotations", json=note)
+    question = {"dataset_id": api.upload(shop(90).to_csv())["id"], "calls": CALLS}
+    job = api.wait(api.expect(202, "POST", "/v1/investigations", json=question))
+    return ["/v1/annotations", "/v1/investigations", f"/v1/investigations/{job['id']}"]
+
+
 def freeze(folder, deployment):
     key = deployment.run("keys", "create", "frozen").stdout.strip()
     api = deployment.api()
@@ -83,6 +104,8 @@ def freeze(folder, deployment):
 
     paths = [
         *monitor_paths,
+        *freeze_situations(api),
+        *freeze_investigation(api),
         "/v1/datasets",
         "/v1/models",
         "/v1/models/web",

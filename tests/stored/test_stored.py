@@ -18,11 +18,12 @@ from aca_service.db.connection import Database
 from aca_service.db.migrate import alembic_config
 from aca_service.settings import Settings
 from aca_service.tables import read_table
-from tests.stored.freeze import FLEET
+from tests.stored.freeze import FLEET, ZONES, ZONES_FROZEN_AT
 from tests.support.alerting import Stub
 from tests.support.processes import wait_until
 from tests.support.prometheus import Prometheus
 from tests.support.streams import CALM, Fleet, Watched, swaying
+from tests.support.zones import situations
 
 HERE = Path(__file__).parent
 each_format = pytest.mark.parametrize("frozen", sorted(HERE.glob("format-*")), ids=lambda p: p.name)
@@ -91,7 +92,9 @@ def test_a_frozen_stream_goes_on_where_it_stopped(frozen):
 
 def upgraded(frozen, deploy, mode, edit=lambda database: None, **settings):
     """A service on a copy of the frozen database."""
-    deployment = deploy(mode, keep_incidents_days=36_500, **settings)
+    deployment = deploy(
+        mode, keep_incidents_days=36_500, keep_investigations_days=36_500, **settings
+    )
     file = deployment.folder / "data" / "aca.db"
     file.parent.mkdir()
     file.write_bytes(gzip.decompress((frozen / "aca.db.gz").read_bytes()))
@@ -141,6 +144,18 @@ def test_a_frozen_push_monitor_goes_on_where_it_stopped(frozen, deploy, mode):
     assert opened["id"] in [
         each["id"] for each in monitor.api.read(f"/v1/incidents/{new['id']}")["similar"]
     ]
+
+
+@pytest.mark.parametrize("frozen", sorted(HERE.glob("format-*"))[2:], ids=lambda p: p.name)
+def test_a_frozen_situation_goes_on_and_pages_no_more(frozen, deploy, mode):
+    monitor = Watched(upgraded(frozen, deploy, mode), "zones")
+    over, opened = situations(monitor)
+    assert (over["verdict"], opened["state"]) == ("real", "open")
+    monitor.push(ZONES.csv(ZONES_FROZEN_AT, 180))
+    _, ended = situations(monitor)
+    assert (ended["id"], ended["pages"]) == (opened["id"], opened["pages"])
+    assert ended["ending"] == "recovered"
+    assert set(ended["incident_ids"]) == set(opened["incident_ids"])
 
 
 GOING_ON = Fleet("a", {"a": [(440, 500)]})
