@@ -224,6 +224,34 @@ def test_a_copy_with_no_history_judges_alike_until_a_refit_that_is_known_a_step_
     np.testing.assert_array_equal(np.concatenate(scores), wanted.score)
 
 
+@pytest.mark.parametrize("ending", ["new_normal", "no_data", "ignored"])
+def test_no_ending_needs_the_history_at_its_own_row(ending):
+    metrics = Metrics()
+    span = metrics.add(metrics.span(0, 9, 9), "memory", 30)
+    values, times = metrics.rest(slice(span.stop))
+    stream = metrics.fit(new_normal_hours=2, **CALM)
+    if ending == "no_data":
+        values[span.start + 3 :, MEMORY] = np.nan
+    if ending == "ignored":
+        stream.ignore(times[span.start + 9], times[-1])
+    wanted, small = reloaded(stream).update(values, times), stream.without_history()
+    scores = []
+    while not small.refit_due_:
+        row = slice(len(scores), len(scores) + 1)
+        scores += small.update(values[row], times[row]).score.tolist()
+    assert [(each.ending, each.end) for each in small.incidents_] == [(ending, small.last_time_)]
+    assert scores == wanted.score[: len(scores)].tolist()
+
+
+@pytest.mark.parametrize("rows_later", [-1, 0, 1])
+def test_a_spike_pages_however_close_to_the_new_normal(rows_later):
+    metrics = Metrics()
+    row = metrics.add(metrics.span(0, 9, 9), "memory", 30).start + 24 + rows_later
+    metrics.add(slice(row, row + 1), "latency", 30)
+    result = metrics.replay(new_normal_hours=2, **CALM)
+    assert result.paged[row] and result.incidents[0].ending == "new_normal"
+
+
 def test_streams_do_not_all_refit_at_one_row_after_a_silence():
     waits = []
     for seed in range(8):

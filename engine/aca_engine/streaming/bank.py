@@ -87,7 +87,7 @@ def abnormal_components(abnormal: Floats, normal: Floats) -> Floats:
     covariance = normal.T @ normal / len(normal)
     covariance += np.eye(width) * (_SHRINKAGE * np.trace(covariance) / width or 1.0)
     basis, found = np.eye(width), []
-    for _ in range(min(N_COMPONENTS, width)):
+    while True:
         whitened = basis @ np.linalg.solve(basis.T @ covariance @ basis, basis.T @ abnormal.T)
         tried = np.hstack([whitened[:, whitened.any(axis=0)], basis])
         tried /= np.linalg.norm(tried, axis=0)
@@ -95,11 +95,12 @@ def abnormal_components(abnormal: Floats, normal: Floats) -> Floats:
         outlying = (abnormal @ tried - median) / mad
         row, best = divmod(int(np.abs(outlying).argmax()), tried.shape[1])
         found.append(tried[:, best] * (-1 if outlying[row, best] < 0 else 1))
+        if len(found) == min(N_COMPONENTS, width):
+            return np.array(found)
         basis = basis @ np.linalg.qr(basis.T @ tried[:, [best]], mode="complete")[0][:, 1:]
         # Or the next component would only show the same rows again.
         hidden = np.abs(outlying[:, best]) < _SHOWN * np.abs(outlying).max(axis=1)
         abnormal = abnormal[hidden] if hidden.any() else abnormal
-    return np.array(found)
 
 
 def _median_and_mad(rows: Floats, directions: Floats, covariance: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -45,6 +46,7 @@ def as_time(given: Any) -> int:
     return int(as_times([given], 1)[0])
 
 
+@lru_cache(maxsize=64)  # Most variables of an incident have the same.
 def to_datetime(time: float) -> np.datetime64:
     return np.datetime64(int(time), "us")
 

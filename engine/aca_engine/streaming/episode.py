@@ -1,6 +1,7 @@
 """An incident's life, row by row: what holds it open, when it pages again, and what it has seen."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
@@ -117,6 +118,11 @@ class Episode:
         if score > self.peak_score:
             self.peak_time, self.peak_score = time, score
         return True
+
+    def is_news(self, judged: Judged, i: int, calm: float) -> bool:
+        """Whether a row would page or show a recovery. The row is not taken."""
+        trial = deepcopy(self)
+        return not trial.take(judged, i, calm) or trial.pages != self.pages
 
     def describe(self, names: list[str], model: Model) -> Incident:
         tally = self.tally

@@ -64,8 +64,6 @@ class Stream:
             newest = watch.record.incidents[-1:]
             self.refit_if_due()
             if counts[done]:
-                watch.review(times.item(done))
-                self.refit_if_due()
                 most = _FEWEST_ROWS if watch.episode else at_once
                 part = slice(done, done + _run(counts[done : done + most]))
                 judged, alerts, pages = watch.take(values[part], times[part])
@@ -74,11 +72,11 @@ class Stream:
                 if self.history:
                     self.history.append(times[part], values[part])
             else:
-                closes = ignored & ~late
+                closes, most = ignored & ~late, _MOST_ROWS
                 if watch.episode and closes[done]:
                     watch.close(times.item(done), "ignored")
-                    self.refit_if_due()  # Or the batching would decide which rows it serves.
-                ahead = slice(done, done + _MOST_ROWS)
+                    most = 1  # The refit comes next, however the rows are batched.
+                ahead = slice(done, done + most)
                 part = slice(done, done + min(_run(counts[ahead]), _run(closes[ahead])))
                 judged = watch.judge_alone(values[part], times[part])
                 alerting[part] = watch.is_alerting

@@ -122,18 +122,6 @@ class Watch:
             self.last_time = times.item(count - 1)
         return judged, alerting[:count], paged[:count]
 
-    def review(self, time: int) -> None:
-        """End the episode before a row at this time, if it has become normal or can't be seen."""
-        if self.episode is None or (ending := self._due(self.episode, time)) is None:
-            return
-        if ending == "no_data":
-            self.close(time, ending)
-        elif (start := self._way_back(self.episode)) is None:
-            self.accept(time)
-        else:
-            self._undo(start, self.episode.start)
-            self.close(time, ending)
-
     def accept(self, time: int) -> None:
         """Take the episode's level for normal. The next refit measures it."""
         episode = self.episode
@@ -195,19 +183,36 @@ class Watch:
         return first + 1
 
     def _follow(self, judged: Judged, alerting: Flags, paged: Flags) -> int:
-        """Take rows while the episode lasts."""
+        """Take rows while the episode lasts, and the one that ends it.
+
+        That row needs no new model, so the refit that follows is known a step ahead.
+        """
+        calm = self.model.calm
         for i, time in enumerate(judged.times.tolist()):
             episode = self.episode
             assert episode is not None
-            if i and self._due(episode, time):
-                return i
-            if not episode.take(judged, i, self.model.calm):
+            if (ending := self._due(episode, time)) and not episode.is_news(judged, i, calm):
+                self._expire(episode, time, ending)
+                judged.score[i] = min(judged.score[i], _MUTED_SCORE)
+                return i + 1
+            if not episode.take(judged, i, calm):
                 self.close(time, "recovered")
                 return i + 1
             if episode.muted and judged.score[i] > 1 and not self._is_covered(episode):
                 self._open(judged, i)
             self._mark(judged, i, alerting, paged)
         return len(judged.times)
+
+    def _expire(self, episode: Episode, time: int, ending: Ending) -> None:
+        """End an episode that has become normal, or can't be seen."""
+        self.record.forgotten.append((time, time + 1))  # Its closing row was not truly judged.
+        if ending == "no_data":
+            self.close(time, ending)
+        elif (start := self._way_back(episode)) is None:
+            self.accept(time)
+        else:
+            self._undo(start, episode.start)
+            self.close(time, ending)
 
     def _open(self, judged: Judged, i: int) -> Episode:
         self.episode = Episode.opening(judged.times.item(i), self.model.pace.step, len(self.names))
@@ -235,7 +240,7 @@ class Watch:
         return self.record.verdict_on(episode.start) == "real"
 
     def _due(self, episode: Episode, time: int) -> Ending | None:
-        """How the episode must end before a row at this time, if it must."""
+        """How the episode ends at a row of this time, unless that row brings news."""
         if episode.last_abnormal < episode.last_time:  # It may be about to recover.
             return None
         length, calm = episode.length_at(time), self.model.calm
