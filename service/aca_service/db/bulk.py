@@ -12,7 +12,7 @@ from aca_service.db.base import Base
 _IDS_PER_QUERY = 10_000
 
 Rows = Sequence[Mapping[str, Any]]
-"""All with the same columns, of text without NUL, finite numbers, times and bytes."""
+"""All with the same columns, of text without NUL, finite numbers, times, bytes and JSON."""
 
 
 def batches(ids: Sequence[str]) -> list[Sequence[str]]:
@@ -23,7 +23,7 @@ def insert_rows(session: Session, kind: type[Base], rows: Rows) -> None:
     if rows and session.get_bind().dialect.name == "sqlite":
         session.connection().execute(insert(kind), rows)
     elif rows:
-        names = ", ".join(rows[0])
+        names = ", ".join(f'"{name}"' for name in rows[0])
         statement = f"INSERT INTO {kind.__tablename__} ({names}) SELECT {names} FROM {_given(kind)}"
         session.execute(text(statement), _as_json(rows))
 
@@ -33,7 +33,7 @@ def update_rows(session: Session, kind: type[Base], rows: Rows) -> None:
     if rows and session.get_bind().dialect.name == "sqlite":
         session.execute(update(kind), rows)
     elif rows:
-        changes = ", ".join(f"{name} = given.{name}" for name in rows[0] if name != "id")
+        changes = ", ".join(f'"{name}" = given."{name}"' for name in rows[0] if name != "id")
         statement = f"UPDATE {kind.__tablename__} own SET {changes} FROM {_given(kind)}"
         session.execute(text(f"{statement} WHERE own.id = given.id"), _as_json(rows))
 

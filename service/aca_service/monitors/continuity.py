@@ -36,19 +36,21 @@ def continued(
         if ongoing and _was_closed(session, entity, ongoing):
             return [*_opened_now(ongoing, points), *later]
         return list(found)
-    stored = IncidentView.model_validate(session.get_one(records.Incident, entity.incident_id))
-    told = _as_found(stored)
+    stored = session.get_one(records.Incident, entity.incident_id)
     if ongoing is None:
+        told = _as_found(IncidentView.model_validate(stored))
         ended = _followed(session, entity, told, points, np.inf if stored.verdict else hours)
         if not later or (ended.end is not None and ended.end < later[0].start):
             return [ended, *later]
         ongoing = later.pop(0)
         if ongoing.variables[0].variable == told.variables[0].variable:
             last = ongoing.start  # It is the fault that has paged already.
-    if told.peak_score > ongoing.peak_score:
-        ongoing = replace(ongoing, peak_time=told.peak_time, peak_score=told.peak_score)
-    pages = (*told.pages, *(page for page in ongoing.pages if page > last))
-    return [replace(ongoing, start=told.start, pages=pages), *later]
+    if stored.peak_score > ongoing.peak_score:
+        peak_time = _as_time(stored.peak_time)
+        ongoing = replace(ongoing, peak_time=peak_time, peak_score=stored.peak_score)
+    paged = map(_as_time, [*map(datetime.fromisoformat, stored.pages)] or [stored.start])
+    pages = (*paged, *(page for page in ongoing.pages if page > last))
+    return [replace(ongoing, start=_as_time(stored.start), pages=pages), *later]
 
 
 def _was_closed(session: Session, entity: Entity, incident: Incident) -> bool:

@@ -4,7 +4,9 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from aca_engine import Incident as StreamIncident
@@ -15,20 +17,18 @@ from aca_service.analysis.streams.schemas import (
     Ending,
     IncidentDetail,
     IncidentView,
-    Series,
     Verdict,
 )
-from aca_service.analysis.streams.series import basis_of, incident_series, span_around
+from aca_service.analysis.streams.series import Basis, basis_of
 from aca_service.backend import Backend
-from aca_service.db.base import get_or_raise
+from aca_service.db.base import get_or_raise, utc_now
+from aca_service.db.bulk import batches, insert_rows, update_rows
 from aca_service.errors import ConflictError, InvalidRequestError
 from aca_service.incidents.records import Incident
 from aca_service.incidents.service import (
     by_id,
-    fill,
     matching,
     neighbours_of,
-    packed,
     unpacked,
     views,
 )
@@ -36,7 +36,7 @@ from aca_service.models.records import Model
 from aca_service.monitors import gathering
 from aca_service.monitors.continuity import is_of_stream
 from aca_service.monitors.maintenance import spans_for, windows_of
-from aca_service.monitors.points import read_points
+from aca_service.monitors.points import series_from_points
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import current_model
 from aca_service.monitors.sources import source_of
@@ -44,28 +44,40 @@ from aca_service.monitors.streams import order
 from aca_service.prometheus.schemas import Span
 from aca_service.settings import Settings
 
+_KNOWN = select(
+    Incident.id,
+    Incident.end,
+    Incident.explanation,
+    Incident.pages,
+    Incident.verdict,
+    Incident.components,
+).where(Incident.id.in_(bindparam("ids")))
+_SAID = [x for x in IncidentView.model_fields if x in Incident.__table__.c and x != "verdict"]
+
 
 def record(
     session: Session,
     findings: Sequence[tuple[Entity, Sequence[StreamIncident]]],
     defined: Collection[str],
 ) -> tuple[list[IncidentView], list[IncidentView]]:
-    """Store what locked entities' streams found, after their points. Gives all, and the news.
+    """Store what locked entities' streams found. Gives all, and the news.
 
     `defined` names the variables whose units the definition gives.
     """
-    found = [
-        (incident_id(str(entity.generation), as_milliseconds(each.start)), entity, each)
+    found = {
+        incident_id(str(entity.generation), as_milliseconds(each.start)): (entity, each)
         for entity, own in findings
         for each in own
-    ]
-    known = by_id(session, [own_id for own_id, _, _ in found])
-    stored, news = [], []
-    for own_id, entity, each in found:
-        incident = known.setdefault(own_id, Incident(pages=[], components=[]))
-        if incident.end is not None:
+    }
+    known = {
+        row.id: row
+        for some in batches(list(found))
+        for row in session.execute(_KNOWN, {"ids": some})
+    }
+    stored, news, opened, changed = [], [], [], []
+    for own_id, (entity, each) in found.items():
+        if (old := known.get(own_id)) and old.end is not None:
             continue
-        said = incident.explanation, len(incident.pages)
         view = incident_view(
             each,
             entity.units,
@@ -75,21 +87,27 @@ def record(
             entity_id=entity.id,
             labels=entity.labels,
         )
-        view.verdict = incident.verdict  # type: ignore[assignment]
-        if basis := basis_of(each, entity.variables):
-            if view.verdict and not incident.components:
+        basis = basis_of(each, entity.variables)
+        if old:
+            view.verdict = old.verdict
+            if basis and old.verdict and not old.components:
                 # It is of an older release, and this stream may only now have opened it.
-                order(entity, "feedback", as_milliseconds(each.start), view.verdict)
-            incident.components = basis
-        session.add(fill(incident, view))
-        if view.end:
-            with session.no_autoflush:
-                incident.series = packed(_series_from_points(session, entity, incident))
+                order(entity, "feedback", as_milliseconds(each.start), old.verdict)
+        (changed if old else opened).append(_row(view, basis or (old.components if old else [])))
         entity.incident_id = None if view.end else own_id
         stored.append(view)
+        said = old and (old.explanation, len(old.pages))
         if view.end or (view.explanation, len(view.pages)) != said:
             news.append(view)
+    now = utc_now()
+    insert_rows(session, Incident, [row | {"created_at": now} for row in opened])
+    update_rows(session, Incident, changed)
     return stored, news
+
+
+def _row(view: IncidentView, basis: Basis) -> dict[str, Any]:
+    fields = vars(view) | view.model_dump(mode="json", include={"variables", "pages"})
+    return {name: fields[name] for name in _SAID} | {"components": basis}
 
 
 def close_all(
@@ -109,7 +127,6 @@ def _close_open(session: Session, entity: Entity, ending: Ending) -> list[Incide
         return []
     incident = session.get_one(Incident, entity.incident_id)
     incident.end, incident.ending = as_datetime(entity.last_time + 1), ending
-    incident.series = packed(_series_from_points(session, entity, incident))
     entity.incident_id = None
     return [IncidentView.model_validate(incident)]
 
@@ -147,12 +164,6 @@ def give_all(
         close_all(session, settings, closing, verdict)
 
 
-def _series_from_points(session: Session, entity: Entity, incident: Incident) -> Series:
-    view = IncidentView.model_validate(incident)
-    points = read_points(session, entity, span_around(view, entity.step or 0, entity.last_time))
-    return incident_series(view, incident.components, points, entity)
-
-
 def detail(session: Session, own_id: str) -> IncidentDetail:
     incident = get_or_raise(session, Incident, own_id)
     view = IncidentView.model_validate(incident)
@@ -160,7 +171,7 @@ def detail(session: Session, own_id: str) -> IncidentDetail:
     entity = session.get(Entity, view.entity_id)
     # While its points are kept, they also show what came after it closed.
     if entity and is_of_stream(incident, entity):
-        drawn.append(_series_from_points(session, entity, incident))
+        drawn.append(series_from_points(session, entity, incident))
     series = max(drawn, key=lambda each: each.n_points)
     # With none of its own, its points lie on the components that the entity had at the time.
     series.components = drawn[0].components

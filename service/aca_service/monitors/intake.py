@@ -21,7 +21,7 @@ from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.db.bulk import batches
 from aca_service.errors import BusyError, ConflictError, TooLargeError
-from aca_service.incidents.service import by_id
+from aca_service.incidents.records import Incident
 from aca_service.logs import log
 from aca_service.monitors import clocks, limits, maintenance, rounds, storing
 from aca_service.monitors.changes import Change, new_entity
@@ -42,6 +42,11 @@ _ATTEMPTS = 20
 _ENTITIES = select(Entity).where(Entity.id.in_(bindparam("ids")))
 _LOCKED_REVISIONS = _ENTITIES.with_only_columns(Entity.id, Entity.revision).with_for_update()
 _TO_JUDGE = _ENTITIES.options(defer(Entity.components), defer(Entity.notices))
+_TO_CONTINUE = (
+    select(Incident)
+    .where(Incident.id.in_(bindparam("ids")))
+    .options(defer(Incident.variables), defer(Incident.components))
+)
 _LOCKED_MONITOR = select(Monitor).filter_by(name=bindparam("name")).with_for_update()
 
 
@@ -122,7 +127,9 @@ def _judge(
     learning = len(known) < len(ids) or not all(each.generation for each in known.values())
     windows = maintenance.windows_of(session, name) if learning else ()
     session.expunge_all()
-    _opened = by_id(session, [each.incident_id for each in known.values() if each.incident_id])
+    # While they are held, the session finds them with no further query.
+    open_ids = [each.incident_id for each in known.values() if each.incident_id]
+    _opened = [session.scalars(_TO_CONTINUE, {"ids": some}).all() for some in batches(open_ids)]
 
     judged = {c.revision_read: c for c in earlier if c.held and not c.replaces_points}
     taken, arrived = Taken(), {}

@@ -3,12 +3,22 @@
 from collections.abc import Iterable
 
 import numpy as np
-from sqlalchemy import delete, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
-from aca_service.analysis.streams.points import FOREVER, Points, Span, in_order, point_type
-from aca_service.analysis.streams.series import LEAD_STEPS
+from aca_service.analysis.streams.points import (
+    FOREVER,
+    Points,
+    Span,
+    as_datetime,
+    in_order,
+    point_type,
+)
+from aca_service.analysis.streams.schemas import IncidentView, Series
+from aca_service.analysis.streams.series import LEAD_STEPS, incident_series, span_around
 from aca_service.db.bulk import insert_rows
+from aca_service.incidents.records import Incident
+from aca_service.incidents.service import packed
 from aca_service.monitors.records import Entity, PointChunk
 from aca_service.settings import Settings
 
@@ -54,6 +64,23 @@ def add_points(session: Session, additions: Iterable[tuple[str, Points]]) -> Non
     insert_rows(session, PointChunk, chunks)
 
 
+def series_from_points(session: Session, entity: Entity, incident: Incident) -> Series:
+    view = IncidentView.model_validate(incident)
+    points = read_points(session, entity, span_around(view, entity.step or 0, entity.last_time))
+    return incident_series(view, incident.components, points, entity)
+
+
+def keep_series(session: Session, entity: Entity) -> None:
+    """Call it before any of a stream's points go. Until then, its incidents are drawn from them."""
+    oldest = select(func.min(PointChunk.first_time)).filter_by(entity_id=entity.id)
+    if not entity.generation or (since := session.scalar(oldest)) is None:
+        return
+    own = select(Incident).filter_by(monitor=entity.monitor, entity_id=entity.id, backtest_id=None)
+    closed = own.where(Incident.end >= as_datetime(since), Incident.series.is_(None))
+    for incident in session.scalars(closed).all():
+        incident.series = packed(series_from_points(session, entity, incident))
+
+
 def delete_points(session: Session, entity_id: str, before: int = FOREVER) -> None:
     session.execute(
         delete(PointChunk).where(PointChunk.entity_id == entity_id, PointChunk.last_time < before),
@@ -62,6 +89,7 @@ def delete_points(session: Session, entity_id: str, before: int = FOREVER) -> No
 
 
 def delete_points_after(session: Session, entity: Entity, time: int) -> None:
+    keep_series(session, entity)
     later = delete(PointChunk).where(PointChunk.entity_id == entity.id, PointChunk.last_time > time)
     chunks = session.connection().scalars(later.returning(PointChunk.data))
     points = in_order(from_bytes(entity, b"".join(chunks)))

@@ -10,7 +10,7 @@ from aca_service.analysis.streams.points import as_milliseconds
 from aca_service.analysis.streams.series import LEAD_STEPS
 from aca_service.db.connection import upsert
 from aca_service.incidents.records import Incident
-from aca_service.monitors.points import delete_points, kept_from
+from aca_service.monitors.points import delete_points, keep_series, kept_from
 from aca_service.monitors.records import Entity, Snapshot
 from aca_service.monitors.streams import Held, kept_orders
 from aca_service.settings import Settings
@@ -66,4 +66,5 @@ def prune(session: Session, settings: Settings, entity: Entity, newest_from: int
     if entity.incident_id:
         start = as_milliseconds(session.get_one(Incident, entity.incident_id).start)
         needed.append(start - LEAD_STEPS * (entity.step or 0))
+    keep_series(session, entity)
     delete_points(session, entity.id, before=min(needed))

@@ -10,7 +10,7 @@ from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.db.bulk import update_rows
 from aca_service.monitors import gathering, incidents, snapshots
 from aca_service.monitors.changes import Change
-from aca_service.monitors.points import add_points, delete_points
+from aca_service.monitors.points import add_points, delete_points, keep_series
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.prometheus.schemas import seconds
@@ -18,7 +18,7 @@ from aca_service.settings import Settings
 
 _MOVING = (
     *("id", "revision", "last_time", "last_point", "score", "complete", "off_basis"),
-    *("n_learning", "seen_at", "forget_at"),
+    *("n_learning", "incident_id", "due_since", "seen_at", "forget_at"),
 )
 
 
@@ -33,10 +33,13 @@ def store(
 ) -> list[IncidentView]:
     """Gives the incidents that were open at a new point."""
     definition, read = monitor.in_use(), monitor.reading.get("units", {})
+    for change in changes:
+        change.entity.units = definition.units_of(change.entity.variables, read)
+    findings = [(c.entity, c.incidents) for c in changes]
+    found, news = incidents.record(session, findings, definition.units)
     moved = []
     for change in changes:
         entity = change.entity
-        entity.units = definition.units_of(entity.variables, read)
         if _has_only_moved(change):
             moved.append({name: getattr(entity, name) for name in _MOVING})
         else:
@@ -54,9 +57,6 @@ def store(
         note_variables(session, monitor)
     add_points(session, ((c.entity.id, c.added) for c in changes if c.added is not None))
 
-    found, news = incidents.record(
-        session, [(c.entity, c.incidents) for c in changes], definition.units
-    )
     for change in changes:
         if change.files and not change.replaces_points and change.added is not None:
             snapshots.prune(session, settings, change.entity, int(change.added["time"][0]))
@@ -67,7 +67,7 @@ def store(
 def _has_only_moved(change: Change) -> bool:
     """As most do in most rounds. They are then written together."""
     entity = change.entity
-    if not change.revision_read or change.incidents or change.files:
+    if not change.revision_read or change.files:
         return False
     before = inspect(entity).committed_state
     return all(name in _MOVING or getattr(entity, name) == old for name, old in before.items())
@@ -90,5 +90,6 @@ def remove(session: Session, settings: Settings, entities: Sequence[Entity]) -> 
         return
     incidents.close_all(session, settings, entities, "unwatched")
     for entity in entities:
+        keep_series(session, entity)
         session.delete(entity)
     session.flush()

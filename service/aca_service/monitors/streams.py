@@ -4,22 +4,26 @@ A stream is deterministic. So its file is written only now and then, and the poi
 since are replayed: a round of points rewrites no history, and any process can take the next one.
 """
 
+import logging
 import random
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from aca_engine import ACAError, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import incident_id
 from aca_service.db.base import new_id, utc_now
+from aca_service.db.connection import DATABASE_DOWN, Database
 from aca_service.incidents.records import Incident
+from aca_service.logs import log
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Snapshot
 
@@ -32,6 +36,10 @@ _NEEDS_HISTORY = "needs_history"
 _OBJECT_BYTES = 50_000
 _IDLE_SECONDS = 6 * 3600
 _KEPT_ORDERS = 50  # Of those that are obeyed, for backtests of the stored points.
+_RENEW_SECONDS = 0.5
+
+_DUE = select(Entity.id).where(Entity.due_since.is_not(None))
+_SMALL_FILE = select(Snapshot.small_file).filter_by(entity_id=bindparam("id"))
 
 
 def locked_entities(session: Session, name: str) -> Sequence[Entity]:
@@ -97,7 +105,8 @@ class StreamCache:
     def __init__(self, max_bytes: int) -> None:
         self._room = max_bytes
         self._held: dict[str, Held] = {}
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._awaited: set[str] = set()
 
     def take(
         self, session: Session, entity: Entity, work: Callable[[StreamingACA], T]
@@ -124,8 +133,24 @@ class StreamCache:
             yield held
             if is_past_snapshot:
                 return
-        if file := session.scalar(select(Snapshot.small_file).filter_by(entity_id=entity.id)):
-            yield replace(_opened(entity, file), file_bytes=len(file))
+        if held := _small_stream(session, entity):
+            yield held
+
+    def renew(self, db: Database) -> None:
+        """Load the streams that workers have refitted since the last call, or a round would."""
+        with db.read() as session:
+            due = set(session.scalars(_DUE))
+        refitted, self._awaited = self._awaited - due, due
+        for own_id in refitted:
+            if (old := self._held.get(own_id)) is None:
+                continue
+            with db.read(repeatable=True) as session:
+                entity = session.get(Entity, own_id)
+                is_newer = entity and old.last_time <= (entity.snapshot_time or 0)
+                new = _small_stream(session, entity) if entity and is_newer else None
+            with self._lock:
+                if new and self._held.get(own_id) is old:
+                    self.put(own_id, new)
 
     def put(self, entity_id: str, held: Held) -> None:
         with self._lock:
@@ -155,10 +180,35 @@ class StreamCache:
         return held
 
 
+@contextmanager
+def renewing(db: Database, streams: StreamCache) -> Iterator[None]:
+    """Renew the streams on a thread for the length of the block."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(_RENEW_SECONDS):
+            try:
+                with suppress(*DATABASE_DOWN):  # The sweep logs that.
+                    streams.renew(db)
+            except Exception as error:
+                log("loading streams failed", level=logging.ERROR, error=error)
+
+    threading.Thread(target=repeat, name="renewing", daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()
+
+
 def whole_stream(session: Session, entity: Entity) -> Held:
     """As it stands after all that is stored."""
     file = session.scalars(select(Snapshot.file).filter_by(entity_id=entity.id)).one()
     return _caught_up(session, entity, _opened(entity, file))
+
+
+def _small_stream(session: Session, entity: Entity) -> Held | None:
+    file = session.scalar(_SMALL_FILE, {"id": entity.id})
+    return replace(_opened(entity, file), file_bytes=len(file)) if file else None
 
 
 def _opened(entity: Entity, file: bytes) -> Held:

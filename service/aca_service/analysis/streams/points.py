@@ -109,6 +109,7 @@ def only(table: Table, variables: Sequence[str]) -> Table:
     return replace(table, variables=list(variables), values=values_for(table, variables))
 
 
+@lru_cache(maxsize=256, typed=True)  # An incident has a few times, each many times over.
 def as_datetime(time: int | np.datetime64) -> datetime:
     return _EPOCH + _MILLISECOND * (
         as_milliseconds(time) if isinstance(time, np.datetime64) else int(time)
