@@ -10,9 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from aca_engine.arrays import Flags, Floats, Integers
-from aca_engine.streaming.clock import DAY, HOUR, MINUTE
+from aca_engine.streaming.clock import DAY, HOUR, MINUTE, WEEK
 from aca_engine.streaming.kernels import history as kernels
 from aca_engine.streaming.statistics import MAD_OF_NORMAL, cell_means, mean, quantile
+
+HISTORY_NEEDED = {"day": 2 * DAY, "week": WEEK - HOUR}
+"""The history in which each cycle is sure to be looked for. A weekend may show sooner."""
 
 # Ways to sort Monday to Sunday into kinds, the widest first. A weekly cycle is one row here.
 _KINDS = np.array([[0, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, 1], [0, 1, 2, 3, 4, 5, 6]])
@@ -37,10 +40,15 @@ class Cycles:
     names: tuple[str, ...]  # The cycles in use.
 
 
+def time_spanned(times: Integers, step: int) -> int:
+    """The length of a history, in which a silence counts for an hour at most."""
+    return int(np.minimum(np.diff(times), max(HOUR, step)).sum()) + step
+
+
 def learn_cycles(local: Integers, values: Floats, normal: Flags, step: int) -> Cycles:
     """Learn from (n, d) values at (n,) wall-clock times. Rows not `normal` are a last resort."""
     width = values.shape[1]
-    if np.minimum(np.diff(local), max(HOUR, step)).sum() + step < 2 * DAY:
+    if time_spanned(local, step) < HISTORY_NEEDED["day"]:
         centre = np.nan_to_num(quantile(values[normal], 0.5))
         return Cycles(
             np.tile(centre, (len(values), 1)),

@@ -19,7 +19,7 @@ from aca_engine.streaming.clock import TIME, as_time, as_times, to_datetime
 from aca_engine.streaming.history import MIN_STREAM_ROWS, History
 from aca_engine.streaming.incidents import Incident
 from aca_engine.streaming.record import VERDICTS, Record
-from aca_engine.streaming.refitting import first_fit
+from aca_engine.streaming.refitting import cycles_due, first_fit
 from aca_engine.streaming.result import StreamResult
 from aca_engine.streaming.settings import Settings, check_settings
 from aca_engine.streaming.storage import pickled_as_format_1, read_stream, write_stream
@@ -205,6 +205,16 @@ class StreamingACA:
     def cycles_(self) -> tuple[str, ...]:
         """Which of "day" and "week" the history supports."""
         return self._watch.model.cycles
+
+    @property
+    def cycles_due_(self) -> dict[str, np.datetime64]:
+        """The cycles that need more history, each with the time by which it will be looked for."""
+        return {name: to_datetime(time) for name, time in cycles_due(self._watch).items()}
+
+    @property
+    def history_span_(self) -> np.timedelta64:
+        """How long a history it last learned from, without its silences."""
+        return np.timedelta64(self._watch.spanned, "us")
 
     @property
     def notices_(self) -> list[Notice]:

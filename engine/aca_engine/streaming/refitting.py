@@ -6,6 +6,7 @@ import numpy as np
 
 from aca_engine.runtime import serial_blas
 from aca_engine.streaming.clock import DAY, HOUR, WEEK, covered
+from aca_engine.streaming.cycles import HISTORY_NEEDED, time_spanned
 from aca_engine.streaming.history import History, within
 from aca_engine.streaming.lasting_change import Change, measure_change
 from aca_engine.streaming.learning import learn
@@ -53,13 +54,30 @@ def refit(watch: Watch, history: History) -> History:
 
     with serial_blas():
         watch.model = learn(history, record, watch.names, settings, watch.changes, now)
-    watch.n_fits += 1
+    watch.n_fits, watch.fitted_at = watch.n_fits + 1, now
     observed, step = covered(history.times[history.coarse :]).sum(), watch.model.pace.step
-    wait = min(_GROWTH * observed, max(_LONGEST_WAIT, _LONGEST_WAIT_STEPS * step))
+    watch.spanned, wait = time_spanned(history.times, step), _wait(observed, step)
     _schedule(watch, history, wait)
     rest = max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
     watch.refit_from = now + int(min(wait, rest))
     return history
+
+
+def cycles_due(watch: Watch) -> dict[str, int]:
+    """For each cycle that the history is too short for, by when a refit will have had enough."""
+    step, due = watch.model.pace.step, {}
+    for name, needed in HISTORY_NEEDED.items():
+        is_kept = needed <= watch.settings.history_days * DAY
+        if watch.spanned < needed and is_kept and step < needed / 2:
+            enough = watch.fitted_at + needed - watch.spanned
+            latest = enough + (1 + _JITTER) * _wait(needed, step)
+            refit_at = watch.refit_at if watch.refit_at >= enough else int(latest)
+            due[name] = refit_at + max(min(_SPARE, _MOST_SPARE_ROWS * step), step)
+    return {name: time for name, time in due.items() if name not in watch.model.cycles}
+
+
+def _wait(observed: float, step: int) -> float:
+    return min(_GROWTH * observed, max(_LONGEST_WAIT, _LONGEST_WAIT_STEPS * step))
 
 
 def _schedule(watch: Watch, history: History, wait: float) -> None:

@@ -30,7 +30,7 @@ from aca_engine.streaming.views import VIEWS
 
 STREAM_FORMAT = 2
 
-_WATCH = ("refit_at", "spare_rows", "refit_from", "wary_until")
+_WATCH = ("refit_at", "spare_rows", "refit_from", "wary_until", "fitted_at", "spanned")
 _EPISODE = [each for each in fields(Episode) if each.type in (int, float, bool)]
 
 
@@ -113,7 +113,8 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
     watch.formers = {int(x): expectation(f"former{k}") for k, x in enumerate(metadata["formers"])}
     watch.refit_at, watch.refit_from = int(metadata["refit_at"]), int(metadata["refit_from"])
     watch.spare_rows = Count(0, 10_000).check("spare_rows", metadata["spare_rows"])
-    watch.wary_until = int(metadata["wary_until"])
+    watch.wary_until, watch.fitted_at = int(metadata["wary_until"]), int(metadata["fitted_at"])
+    watch.spanned = Count(0, 2**55).check("spanned", metadata["spanned"])
     if stored := metadata["episode"]:
         numbers = {each.name: each.type(stored[each.name]) for each in _EPISODE}  # type: ignore[operator]
         first, *later = map(int, stored["pages"])

@@ -34,6 +34,7 @@ class Watch:
         outside episodes. So it is known a step ahead, and no silence makes it due.
     refit_from : The earliest that the end of an episode may bring the refit forward to.
     wary_until : Until when recent incidents make a mild score too little to open another.
+    fitted_at, spanned : When the model was learned, and from how long a history.
     """
 
     settings: Settings
@@ -49,6 +50,8 @@ class Watch:
     refit_from: int = 0
     wary_until: int = -(2**60)
     n_fits: int = 0
+    fitted_at: int = 0
+    spanned: int = 0
     changes: ChangeFilter = field(init=False)
 
     def __post_init__(self) -> None:

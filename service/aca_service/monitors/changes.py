@@ -216,7 +216,7 @@ class Change:
             if not self.held.is_shown:
                 entity.step = max(1, int(stream.step_ // np.timedelta64(1, "ms")))
                 entity.components, entity.notices = components_of(stream), notices_of(stream)
-                self.held.is_shown = True
+                entity.learned, self.held.is_shown = _learned_by(stream), True
         else:
             times = points["time"] if before is None else np.union1d(points["time"], before)
             entity.step = int(np.median(np.diff(times))) if len(times) > 1 else None
@@ -233,6 +233,14 @@ def show_newest(entity: Entity, point: Points) -> None:
     entity.complete = not np.isnan(point["values"]).any()
     score = float(point["score"][0])
     entity.score = None if np.isnan(score) else score
+
+
+def _learned_by(stream: StreamingACA) -> dict[str, Any]:
+    return {
+        "history": int(stream.history_span_ // np.timedelta64(1, "ms")),
+        "cycles": list(stream.cycles_),
+        "due": {name: p.as_milliseconds(time) for name, time in stream.cycles_due_.items()},
+    }
 
 
 def _is_shown(stream: StreamingACA, point: Points) -> bool:
