@@ -37,6 +37,8 @@ FITTED = 100
 USUAL_ROUNDS = 9
 FAULT_ROUNDS = 4
 LONGEST_STRETCH = 80
+# An API process looks for refitted streams twice a second.
+QUIET_SECONDS, QUIET_PERCENT = 0.55, 15
 MONITOR = "/v1/monitors/fleet"
 # So that noise opens no incident, which would put off its stream's refit.
 DEFINITION = {"source": "push", "by": ["host"], "false_alerts_per_week": 0.01}
@@ -129,17 +131,20 @@ class Trial:
         return seconds
 
     def round(self) -> float:
-        """Its seconds. The next may begin once the workers are idle, or else after one step."""
+        """Its seconds. The next may begin once the service is idle, or else after one step."""
         seconds = self.push(self.fleet.next_round())
         self.pause(STEP_SECONDS - seconds)
         return seconds
 
     def pause(self, most: float) -> None:
-        started = time.perf_counter()
-        while (paused := time.perf_counter() - started) < most and self.ask(
-            "SELECT count(due_since) FROM entities"
-        ):
-            time.sleep(0.1)
+        """Until the workers have made their refits, and the API process has loaded them."""
+        started, had_work = time.perf_counter(), False
+        while (paused := time.perf_counter() - started) < most:
+            if self.ask("SELECT count(due_since) FROM entities"):
+                had_work = True
+                time.sleep(0.1)
+            elif not had_work or self.server.process.cpu_percent(QUIET_SECONDS) < QUIET_PERCENT:
+                break
         self.longest_pause = max(self.longest_pause, paused)
 
     def fits(self) -> Integers:
@@ -206,8 +211,11 @@ class Trial:
 
     def at_new_normal(self) -> Figures:
         self.fleet.is_faulty = True
-        seconds = max(self.stretch(self.fits()))
-        yield "All reach `new_normal` at one row", f"{seconds:.1f} s ({seconds / self.usual:.0f}×)"
+        rounds = self.stretch(self.fits())
+        accepted = self.ask("SELECT count(*) FROM incidents WHERE ending = 'new_normal'")
+        if accepted != len(self.fleet.hosts):
+            raise SystemExit("The fault did not become the new normal of every entity.")
+        yield "Worst round as all reach `new_normal` at one row, and refit", self.worst(rounds)
 
     def scrape(self) -> Figures:
         started = time.perf_counter()
@@ -264,12 +272,12 @@ def measure(
         figures |= dict(trial.usual_rounds()) | dict(trial.after_silence())
         if everything:
             figures |= dict(trial.after_fault()) | dict(trial.after_new_parameter())
-        figures["Longest wait for the workers, between rounds"] = f"{trial.longest_pause:.0f} s"
         grown = server.process.memory_info().rss - memory
         figures["API memory, for each entity"] = f"{grown / size / 1e6:.2f} MB"
         figures |= dict(trial.scrape())
         if everything:
             figures |= dict(trial.at_new_normal())
+        figures["Longest wait for the workers, between rounds"] = f"{trial.longest_pause:.0f} s"
         figures["Peak memory: API"] = peak_megabytes(server.process)
         children = psutil.Process(worker.pid).children()
         figures["Peak memory: a worker"] = max(
@@ -304,7 +312,7 @@ def main() -> None:
     rows.insert(4, [f"The same, against {options.sizes[0]:,} entities", *growth])
     title = f"Entities of {len(VARIABLES)} metrics, with 14 days"
     print_table(title, ["", *(f"{size:,}" for size in options.sizes)], rows)
-    print(f"A round began when the workers were idle, and at most {STEP_SECONDS} s after the last.")
+    print(f"A round began when the service was idle, and at most {STEP_SECONDS} s after the last.")
 
 
 if __name__ == "__main__":

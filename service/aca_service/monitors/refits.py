@@ -4,6 +4,7 @@ They only get ahead of work that the next point would cause, and change no entit
 one may be late, die or run twice: the results are the same, and no round is judged again for it.
 """
 
+import math
 from datetime import timedelta
 
 from sqlalchemy import delete, exists, func, select
@@ -21,6 +22,7 @@ from aca_service.monitors.streams import whole_stream
 
 # A user's job waits behind a few seconds of these at most, yet every idle worker soon has one.
 _ENTITIES_PER_JOB = 32
+_FEWEST_PER_JOB = 4
 _MOST_QUEUED = 2
 _PAUSE_AFTER_FAILURE = timedelta(minutes=10)
 _SCHEDULING_LOCK = 0xACC
@@ -44,8 +46,10 @@ def schedule_stream_refits(backend: Backend) -> None:
         take_turns(session, _SCHEDULING_LOCK)
         session.execute(delete(Job).where(is_over))
         due = _next_due(session)
-        for start in range(0, len(due), _ENTITIES_PER_JOB):
-            arguments = {"entities": due[start : start + _ENTITIES_PER_JOB]}
+        # A few entities are shared out too, or one worker would refit them all.
+        size = min(_ENTITIES_PER_JOB, max(_FEWEST_PER_JOB, math.ceil(len(due) / _MOST_QUEUED)))
+        for start in range(0, len(due), size):
+            arguments = {"entities": due[start : start + size]}
             session.add(Job(id=new_id("job"), kind=Kind.STREAM_REFIT, arguments=arguments))
 
 
