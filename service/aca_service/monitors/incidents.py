@@ -14,6 +14,7 @@ from aca_service.analysis.streams.incidents import incident_id, incident_view
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.analysis.streams.replay import replay
 from aca_service.analysis.streams.schemas import (
+    CRITICAL_SCORE,
     Ending,
     IncidentDetail,
     IncidentView,
@@ -49,6 +50,7 @@ _KNOWN = select(
     Incident.end,
     Incident.explanation,
     Incident.pages,
+    Incident.peak_score,
     Incident.verdict,
     Incident.components,
 ).where(Incident.id.in_(bindparam("ids")))
@@ -74,7 +76,7 @@ def record(
         for some in batches(list(found))
         for row in session.execute(_KNOWN, {"ids": some})
     }
-    stored, news, opened, changed = [], [], [], []
+    stored, news, rows = [], [], []
     for own_id, (entity, each) in found.items():
         if (old := known.get(own_id)) and old.end is not None:
             continue
@@ -93,16 +95,20 @@ def record(
             if basis and old.verdict and not old.components:
                 # It is of an older release, and this stream may only now have opened it.
                 order(entity, "feedback", as_milliseconds(each.start), old.verdict)
-        (changed if old else opened).append(_row(view, basis or (old.components if old else [])))
+        rows.append(_row(view, basis or (old.components if old else [])))
         entity.incident_id = None if view.end else own_id
         stored.append(view)
-        said = old and (old.explanation, len(old.pages))
-        if view.end or (view.explanation, len(view.pages)) != said:
+        if not old or view.end or _gist(view) != _gist(old):
             news.append(view)
-    now = utc_now()
+    now, opened = utc_now(), [row for row in rows if row["id"] not in known]
     insert_rows(session, Incident, [row | {"created_at": now} for row in opened])
-    update_rows(session, Incident, changed)
+    update_rows(session, Incident, [row for row in rows if row["id"] in known])
     return stored, news
+
+
+def _gist(incident: Any) -> tuple[str, int, bool]:
+    """Of a view or a stored row. A change in it is news."""
+    return incident.explanation, len(incident.pages), incident.peak_score >= CRITICAL_SCORE
 
 
 def _row(view: IncidentView, basis: Basis) -> dict[str, Any]:

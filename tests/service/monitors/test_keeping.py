@@ -31,6 +31,16 @@ def test_only_incidents_that_are_over_are_pruned(deploy, mode):
     assert api.read(f"/v1/backtests/{backtest['id']}")["incidents"][0]["start"] == over["start"]
 
 
+def test_an_incident_keeps_its_series_when_its_entity_is_deleted(api, name):
+    fleet = Fleet("a", {"a": [(310, 315), (400, 410)]})
+    monitor = Watched.create(api, name, fleet.csv(0, 300))
+    monitor.push(fleet.csv(300, 405))
+    paths = [f"/v1/incidents/{each['id']}" for each in monitor.incidents()]
+    before = [api.read(path)["series"] for path in paths]
+    api.expect(204, "DELETE", f"{monitor.path}/entities/{monitor.entities()['a']['id']}")
+    assert len(paths) == 2 and [api.read(path)["series"] for path in paths] == before
+
+
 def test_a_stream_is_rebuilt_alike_through_a_long_incident_with_no_refit(api, name, deploy, mode):
     """One service holds its stream throughout. The other prunes, and rebuilds it for each push."""
     fleet = Fleet("a", {"a": [(410, 5000), (5600, 5610)]})

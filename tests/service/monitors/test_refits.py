@@ -6,6 +6,10 @@ import numpy as np
 import psycopg
 import pytest
 
+from aca_service.db.connection import Database
+from aca_service.monitors.records import Entity
+from aca_service.monitors.streams import StreamCache
+from aca_service.settings import Settings
 from tests.support.processes import wait_until
 from tests.support.streams import CALM, Fleet, Watched, backtest, essence
 
@@ -57,6 +61,35 @@ def test_results_are_the_same_with_a_worker_in_time_late_or_absent(deploy):
         first, *others = (scores(each.push(fleet.csv(row, row + 1))) for each in monitors)
         assert others == [first, first]
     assert refitted_by(apis[0]) == 0 and refitted_by(apis[2]) >= 4
+
+
+def test_a_new_normal_is_refitted_by_a_worker_and_loaded_before_the_next_point(deploy):
+    fleet, options = Fleet("a", {"a": [(205, 300)]}), {"new_normal_hours": 0.5}
+    deployment = deploy("distributed")
+    api, url = deployment.api(), deployment.settings["database_url"]
+    monitor = Watched.create(api, "shop", **options)
+    monitor.push(fleet.csv(0, 211))
+    (closed,) = monitor.push(fleet.csv(211, 212))["incidents"]
+    assert closed["ending"] == "new_normal" and gauge(api, "stream_refits_due") == 1
+
+    db, streams = Database(Settings(database_url=url)), StreamCache(2**30)
+
+    def is_due():
+        with db.read() as session:
+            entity = session.get_one(Entity, closed["entity_id"])
+            held, due = streams.take(session, entity, lambda stream: stream.refit_due_)
+        streams.put(closed["entity_id"], held)
+        return due
+
+    assert is_due()
+    streams.renew(db)
+    deployment.worker()
+    wait_for_workers(api)
+    streams.renew(db)
+    assert not is_due()
+    db.engine.dispose()
+    assert max(scores(monitor.push(fleet.csv(212, 220)))) < 1 and refitted_by(api) == 0
+    assert essence([closed]) == essence(backtest(api, points_of="shop", **options)["incidents"])
 
 
 @pytest.fixture
