@@ -84,7 +84,7 @@ export function scoreAxis(scores) {
   };
 }
 
-/** `ticks` are [value, text], and round in the unit shown. An unknown unit is left to the title. */
+/** Each of `ticks` has a `value` and a `text`, round in the unit shown. An unknown unit is left to the title. */
 export function linearAxis(levels, unit, mostTicks = 5.5) {
   const [low, high] = levels.length ? extent(levels) : [0, 1];
   const margin = high > low ? 0 : Math.abs(low) / 10;
@@ -106,7 +106,7 @@ export function linearAxis(levels, unit, mostTicks = 5.5) {
     if (!k) return `≈${withUnit(tickText(value, largest, 3), name)}`;
     return `+${known ? quantityText(k * step * size, unit) : tickText(k * step, 5 * step, 2)}`;
   }
-  const ticks = values.map((value, k) => [value * size, text(value, k)]);
+  const ticks = values.map((value, k) => ({ value: value * size, text: text(value, k) }));
   return { place: (value) => value, range, ticks };
 }
 

@@ -76,7 +76,7 @@ export class TimeScale extends EventTarget {
 
 /**
  * `axis()` gives the upright axis for the rows in view: `place`, `range` and `ticks` of
- * [value, text]. `marks(x, y)` gives the shapes. A span has `start`, `end`, and may have a
+ * {value, text}. `marks(x, y)` gives the shapes. A span has `start`, `end`, and may have a
  * `letter`, a `title` and `open()`.
  */
 export function timeChart(scale, { label, kind, axis, marks, spans = [], hasLetters }) {
@@ -111,7 +111,7 @@ export function timeChart(scale, { label, kind, axis, marks, spans = [], hasLett
     const plot = shape(
       "svg",
       { width, height },
-      ticks.map(([value]) => shape("path", { class: "grid", d: `M0 ${y(value)}H${width}` })),
+      ticks.map(({ value }) => shape("path", { class: "grid", d: `M0 ${y(value)}H${width}` })),
       across.map(({ time }) => shape("path", { class: "grid", d: `M${x(time)} 0V${height}` })),
       marked.map(([, from, to]) =>
         shape("rect", { class: "span", x: from, width: to - from, height }),
@@ -122,7 +122,7 @@ export function timeChart(scale, { label, kind, axis, marks, spans = [], hasLett
     const labels = [
       annotationMarks(scale, x, height),
       isLettered && spanLetters(marked, width),
-      ticks.map(([value, text]) => shape("text", { class: "up", x: -5, y: y(value) + 4 }, text)),
+      ticks.map(({ value, text }) => shape("text", { class: "up", x: -5, y: y(value) + 4 }, text)),
       across.map(({ time, text }) => shape("text", { x: x(time), y: height + 14 }, text)),
     ];
     fill(picture, shape("g", { transform: `translate(${EDGE.left} ${EDGE.top})` }, plot, labels));

@@ -15,7 +15,8 @@ const stateText = ({ value, expected, stuck, unit }) =>
 export function evidenceCharts({ series, start, end }, leading, names) {
   const scale = new TimeScale(series.times, series.annotations);
   const spans = [{ start, end }];
-  const charts = leading.map(({ variable, share, moved_at: moved, ...rest }) => {
+  const charts = leading.map(({ variable, share, ...rest }) => {
+    const moved = rest.moved !== false && rest.moved_at;
     const metric = series.variables.find((each) => each.variable === variable);
     const relation = rest.broken_relation ? " given the others" : "";
     const note = `${stateText({ unit: metric?.unit, ...rest })}${relation} · ${percent(share)} of the blame`;
@@ -48,7 +49,7 @@ export function blameTable(leading, names) {
 export function orderOfMoves({ variables, first_mover: first }, leading, names) {
   const isFirst = ({ variable }) => variable === first;
   const moves = variables
-    .filter((each) => each.moved_at && leading.includes(each))
+    .filter((each) => each.moved !== false && leading.includes(each))
     .sort((a, b) => instant(a.moved_at) - instant(b.moved_at) || isFirst(b) - isFirst(a));
   if (!moves.length || variables.length < 2) return null;
   const rows = moves.map(({ variable, value, expected, stuck, moved_at: moved }, place) => {

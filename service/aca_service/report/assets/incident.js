@@ -39,7 +39,7 @@ export function incidentView(incident, { link, actions, isLive = true } = {}) {
   const leading = incident.variables
     .filter((each, place) => place < FEWEST_CHARTS || each.share >= MINOR_BLAME || isNamed(each))
     .slice(0, MOST_CHARTS);
-  const first = incident.variables.find(({ variable }) => variable === incident.first_mover);
+  const first = firstMover(incident);
   if (first && !leading.includes(first)) leading.push(first);
   const hasSeries = incident.series?.times.length > 0;
   const panel = (title, body) =>
@@ -77,11 +77,12 @@ export function incidentView(incident, { link, actions, isLive = true } = {}) {
         ),
       incident.n_concurrent > 0 && panel("At the same time", concurrentList(incident, link)),
     ),
+    incident.queries?.length > 0 && queryPanel(incident.queries, names),
   );
 }
 
-/** One row for each incident. */
-export function incidentList(incidents, { link, none = "No incidents." } = {}) {
+/** One row for each incident. `tools(incident)` gives its buttons. */
+export function incidentList(incidents, { link, none = "No incidents.", tools } = {}) {
   if (!incidents.length) return element("p", { class: "quiet" }, none);
   const variables = incidents.flatMap((each) =>
     (each.variables ?? []).map(({ variable }) => variable),
@@ -109,9 +110,31 @@ export function incidentList(incidents, { link, none = "No incidents." } = {}) {
       ),
       explanation && element("span", {}, withShortNames(explanation, names)),
     ];
-    return element("li", {}, element(link ? "a" : "div", { href: link?.(id) }, body));
+    return element(
+      "li",
+      {},
+      element(link ? "a" : "div", { href: link?.(id) }, body),
+      tools && element("span", { role: "group", "aria-label": "Verdict" }, tools(incident)),
+    );
   });
   return element("ol", { class: "incident-list" }, rows);
+}
+
+const firstMover = ({ variables, first_mover: first }) =>
+  variables.find(({ variable, moved }) => variable === first && moved !== false);
+
+function queryPanel(queries, names) {
+  const rows = queries.map(({ variable, query, link: href }) =>
+    element(
+      "div",
+      {},
+      element("h3", { title: variable }, names.get(variable) ?? variable),
+      /^https?:\/\//i.test(href) &&
+        element("a", { href, target: "_blank", rel: "noreferrer" }, "Open in Prometheus"),
+      element("code", {}, query),
+    ),
+  );
+  return element("section", { class: "panel queries" }, element("h2", {}, "Its queries"), rows);
 }
 
 /** The first clause is the news, and any others stand back. */
@@ -150,7 +173,8 @@ function stateBadge({ state, ending }) {
 
 /** A page that is not live may be read at any time, so it can't say how long ago. */
 function facts(incident, names, isLive) {
-  const { start, end, peak_time: peak, first_mover: first, verdict } = incident;
+  const { start, end, peak_time: peak, verdict } = incident;
+  const first = firstMover(incident)?.variable;
   const until = end ?? incident.series?.times.at(-1);
   const [again, ...later] = incident.pages.slice(1);
   const lasted = until && instant(until) - instant(start);

@@ -1,15 +1,18 @@
 // One series of a finding against time, with its normal range, the span and the annotations.
 
+import { linearAxis } from "./axes.js";
 import { element, shape } from "./dom.js";
-import { digitsToTellApart, short } from "./format.js";
-import { clockText, instant, timeTicks } from "./times.js";
+import { digitsToTellApart } from "./format.js";
+import { clockText, instant, timeTicks, zoneText } from "./times.js";
+import { quantityText, unitNote } from "./units.js";
 
 /** @typedef {import("./investigation.js").Finding} Finding */
 /** @typedef {import("./investigation.js").Curve} Curve */
 /** @typedef {(value: number) => number} Scale */
 
 const MOST_TICKS = 5;
-const HEADROOM = 0.06;
+// Most of these charts are low.
+const MOST_LEVELS = 4.5;
 
 /** Positions are percentages, so a chart fits any width without being drawn again.
  * @param {Finding} finding @param {string} name @param {string} role */
@@ -22,33 +25,32 @@ export function curveChart(finding, name, role) {
   /** @type {Scale} */
   const x = (time) => (100 * (time - first)) / (last - first);
   const [least, most] = valueRange(curve);
+  const { range, ticks } = linearAxis([least, most], curve.unit, MOST_LEVELS);
   /** @type {Scale} */
-  const y = (value) =>
-    100 - (100 * ((value - least) / (most - least) + HEADROOM)) / (1 + 2 * HEADROOM);
-  /** @param {number} value */
-  const valueText = (value) => short(value, digitsToTellApart(least, most));
+  const y = (value) => (100 * (range[1] - value)) / (range[1] - range[0]);
   /** @param {string} kind @param {string} time @param {string} text */
   const mark = (kind, time, text) =>
+    instant(time) >= first &&
     element(
       "div",
       { class: `mark ${kind}`, style: `left:${x(instant(time))}%` },
       element("span", {}, text),
     );
 
-  const start = x(instant(finding.start));
-  const reading = element("span", { class: "note" }, curve.unit);
+  const [start, end] = [finding.start, finding.end].map((time) => x(instant(time)));
+  const reading = element("span", { class: "note" });
   const plot = element(
     "div",
     { class: "plot" },
     shape(
       "svg",
       { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": name },
-      shape("rect", { class: spanClass(finding), x: start, width: 100 - start, height: 100 }),
+      shape("rect", { class: spanClass(finding), x: start, width: end - start, height: 100 }),
       normalBand(curve, y),
       shape("path", { d: linePath(times.map(x), curve.values, y) }),
     ),
-    [least, most].map((value) =>
-      element("span", { class: "level", style: `top:${y(value)}%` }, axisText(value, valueText)),
+    ticks.map(({ value, text }) =>
+      element("span", { class: "level", style: `top:${y(value)}%` }, text),
     ),
     timeTicks([first, last], MOST_TICKS).map(({ time, text }) =>
       element("span", { class: "tick", style: `left:${x(time)}%` }, text),
@@ -61,25 +63,23 @@ export function curveChart(finding, name, role) {
     const away = times.map((time) => Math.abs(x(time) - (100 * (event.x - box.x)) / box.width));
     const k = away.indexOf(Math.min(...away));
     const value = curve.values[k];
-    const text = value == null ? "no value" : `${valueText(value)} ${curve.unit}`;
+    const digits = digitsToTellApart(least, most);
+    const text = value == null ? "no value" : quantityText(value, curve.unit, digits);
     reading.textContent = `${clockText(times[k])}: ${text}`;
   });
-  plot.addEventListener("pointerleave", () => reading.replaceChildren(curve.unit));
+  plot.addEventListener("pointerleave", () => reading.replaceChildren());
   const badge = role && element("b", { class: role.toLowerCase() }, role);
-  const caption = element("figcaption", {}, element("span", {}, badge, name), reading);
+  const caption = element(
+    "figcaption",
+    {},
+    element("span", {}, badge, name, unitNote(curve.unit)),
+    reading,
+  );
   return element("figure", { class: "curve" }, caption, plot);
 }
 
 /** @param {Finding} finding */
 const spanClass = (finding) => (finding.stands_out ? "changed" : "examined");
-
-/** @param {number} value @param {(value: number) => string} exact */
-function axisText(value, exact) {
-  const text = exact(value);
-  if (text.length <= 7) return text;
-  if (Math.abs(value) < 1e4 || Math.abs(value) >= 1e15) return short(value, 3);
-  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
-}
 
 /** The values and the normal range, which stops at 0 for a series that does.
  * @param {Curve} curve @returns {[number, number]} */
@@ -125,5 +125,5 @@ export const curveKey = (finding) =>
     finding.annotations.map(({ time, text }, k) =>
       element("span", {}, element("b", {}, String(k + 1)), `${clockText(time)} ${text}`),
     ),
-    element("span", {}, "Times are UTC"),
+    element("span", {}, zoneText([finding.times[0] ?? finding.start, finding.end])),
   );

@@ -6,7 +6,7 @@ import { element, fill, shape } from "./dom.js";
 import { scoreText, whole } from "./format.js";
 import { shortNames } from "./names.js";
 import { instant, listedTime, spanText, timeText, zoneText } from "./times.js";
-import { multiplesOf, quantityText, quantityTexts } from "./units.js";
+import { quantityText, quantityTexts, unitNote } from "./units.js";
 
 const METRICS_AT_ONCE = 12;
 const TITLE_LENGTH = 60;
@@ -64,7 +64,7 @@ export function scoreFigure(scale, scores, spans) {
   const isMarked = within(scale, spans);
   const axis = () => {
     const { place, layout } = scoreAxis(scale.rows.map((row) => scores[row]).filter(isNumber));
-    const ticks = layout.values.map((value, k) => [value, layout.ticktext[k]]);
+    const ticks = layout.values.map((value, k) => ({ value, text: layout.ticktext[k] }));
     return { place, range: layout.range, ticks };
   };
   const marks = (x, y) => [
@@ -155,9 +155,6 @@ export function metricFigure(
     chart,
   );
 }
-
-/** A unit that has no multiples may be long, so it stands once beside the title. */
-export const unitNote = (unit) => (unit && !multiplesOf(unit) ? ` (${unit})` : null);
 
 /** A test of whether a row lies in any of the spans. */
 function within({ times }, spans) {

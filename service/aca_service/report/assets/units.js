@@ -44,6 +44,9 @@ export function multipleFor(value, unit) {
   return fitting ?? all[0];
 }
 
+/** A unit that has no multiples may be long, so it stands once in a chart's title. @param {Unit} unit */
+export const unitNote = (unit) => (unit && !multiplesOf(unit) ? ` (${unit})` : null);
+
 /** @param {string} number @param {string} name */
 export const withUnit = (number, name) =>
   /^($|%|\/)/.test(name) ? number + name : `${number} ${name}`;

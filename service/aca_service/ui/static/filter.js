@@ -46,6 +46,7 @@ export function listFilter(path, query, menus = []) {
   const search = element("input", {
     type: "search",
     placeholder: "Search",
+    maxlength: 200,
     "aria-label": `Search the ${path}`,
     oninput() {
       clearTimeout(typing);

@@ -6,7 +6,7 @@ import { investigationAddress } from "./investigations.js";
 import { actions, address, note } from "./layout.js";
 import { attempt } from "./messages.js";
 import { element, fill } from "./report/dom.js";
-import { instant } from "./report/times.js";
+import { instant, zoneText } from "./report/times.js";
 
 /** @typedef {Record<string, string>} Entries */
 
@@ -78,9 +78,9 @@ async function showForm(root) {
       if (root.isConnected) location.assign(investigationAddress(job.id));
     });
   const calls = element("textarea", { name: "calls", rows: 2, placeholder: "web cart\ncart db" });
-  const time = element("input", { type: "datetime-local", name: "at" });
+  const time = element("input", { type: "datetime-local", name: "at", max: "9999-12-31T00:00" });
   const fields = [
-    field("When the alert fired (UTC)", time, "Empty: the newest data."),
+    field("When the alert fired", time, `${zoneText()}. Empty: the newest data.`),
     field("Symptom", text("symptom", 'latency{service="web"}'), "The series that alerted."),
     field("Label that names a service", text("by", "service"), "Empty: found by its name."),
   ];
@@ -117,7 +117,7 @@ function questionOf({ at, symptom, by, calls = "" }) {
   const pairs = lines.map((line) => line.trim().split(/\s*(?:->|→|,)\s*|\s+/));
   const isQuery = /[({[]/.test(calls) || (pairs.length === 1 && pairs[0]?.length === 1);
   return {
-    at: at ? new Date(`${at}Z`).toISOString() : null,
+    at: at ? new Date(at).toISOString() : null,
     symptom: symptom?.trim() || null,
     by: by?.trim() || null,
     ...(isQuery ? { calls_query: calls } : { calls: pairs }),

@@ -1,6 +1,6 @@
 // An investigation's page, the list of them, and the link that an alert's template builds.
 
-import { call, command, download, read } from "./api.js";
+import { call, command, download, Problem, read } from "./api.js";
 import { confirmed } from "./controls.js";
 import { isActive } from "./job.js";
 import {
@@ -22,7 +22,7 @@ import { element, fill } from "./report/dom.js";
 import { whole } from "./report/format.js";
 import { investigationView } from "./report/investigation.js";
 import { labelsText } from "./report/names.js";
-import { agoText, timeText } from "./report/times.js";
+import { agoText, listedTime } from "./report/times.js";
 
 /**
  * investigations/schemas.py describes these.
@@ -51,6 +51,10 @@ export function showAlert(root, { query }) {
   const label = Object.entries(labels)
     .filter(([, value]) => value)
     .map((pair) => pair.join("="));
+  // With nothing to match, the newest investigation of some other alert would pass for this one's.
+  if (!fingerprint && !label.length) {
+    throw new Problem("This link names no alert. It needs a fingerprint or labels.", 404);
+  }
   return follow(root, async () => {
     const page = await read("v1/investigations", { fingerprint, started, label, limit: 1 });
     return page.items[0]?.id;
@@ -61,14 +65,14 @@ export function showAlert(root, { query }) {
 async function follow(root, findId) {
   const [head, status, body] = [element("div"), element("div"), element("div")];
   const alerts = element("div");
-  let isSettled = false;
+  let seconds = 3;
 
   async function load() {
     const id = await findId();
     if (!id) return redraw(body, noInvestigationYet());
     /** @type {Investigation} */
     const found = await read(`v1/investigations/${id}`);
-    isSettled = !isActive(found);
+    seconds = isActive(found) ? 1 : 30;
     nameTab(root, found.headline ?? "Investigation");
     const heading = () => titleRow(trail(found), tools(found, status));
     redrawCharts(head, [id, found.status, trail(found).textContent], heading, { keepZoom: false });
@@ -76,7 +80,7 @@ async function follow(root, findId) {
     redraw(alerts, found.n_alerts > 0 && alertList(found));
   }
 
-  await keepFresh(root, load, () => (isSettled ? 30 : 1));
+  await keepFresh(root, load, () => seconds);
   fill(root, widePage(head, status, body, alerts));
 }
 
@@ -132,8 +136,8 @@ function alertList({ alerts, n_alerts: count }) {
   /** @type {Record<string, (alert: Alert) => unknown>} */
   const columns = {
     Alert: ({ labels }) => labels.alertname,
-    Fired: (alert) => timeText(alert.started_at),
-    Resolved: (alert) => alert.resolved_at && timeText(alert.resolved_at),
+    Fired: (alert) => listedTime(alert.started_at),
+    Resolved: (alert) => alert.resolved_at && listedTime(alert.resolved_at),
     Labels: ({ labels: { alertname: _, ...rest } }) => labelsText(rest),
   };
   const rest = count > alerts.length && note(`And ${whole(count - alerts.length)} more.`);
@@ -150,7 +154,7 @@ export async function showInvestigations(root, { query }) {
         element("span", { class: status === "failed" && "failed" }, headline ?? status),
       ),
     Alert: (each) => each.alert_name,
-    About: (each) => timeText(each.at ?? each.created_at),
+    About: (each) => listedTime(each.at ?? each.created_at),
     Scope: (each) => each.scope,
   };
   const body = element("div", { class: "stack" });

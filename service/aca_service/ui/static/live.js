@@ -68,7 +68,8 @@ function replace(slot, draw) {
   same?.focus({ preventScroll: true });
 }
 
-const identity = (node) => node.getAttribute("href") ?? node.ariaLabel ?? node.textContent;
+const identity = (node) =>
+  node.dataset.key ?? node.getAttribute("href") ?? node.ariaLabel ?? node.textContent;
 
 const drawnFrom = new WeakMap();
 

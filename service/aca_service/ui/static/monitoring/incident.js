@@ -1,14 +1,13 @@
 // An incident's page, which alerts link to, and the list of all incidents.
 
-import { annotated, annotationsOn } from "../annotations.js";
-import { command, download, read } from "../api.js";
-import { confirmed } from "../controls.js";
+import { annotationsOn } from "../annotations.js";
+import { download, read } from "../api.js";
+import { SEVERITY_MENU, listFilter } from "../filter.js";
 import { investigateAddress } from "../investigate.js";
 import {
   actions,
   address,
   buttonLink,
-  choices,
   link,
   nameTab,
   note,
@@ -24,22 +23,23 @@ import { incidentList, incidentView } from "../report/incident.js";
 import { labelsText } from "../report/names.js";
 import { agoText } from "../report/times.js";
 import { incidentAddress, monitorAddress, silenceNotice } from "./states.js";
+import { verdictControls } from "./verdicts.js";
 
 const PAGE_SIZE = 50;
-// Each has its button's text, and what it does.
-const VERDICTS = {
-  real: ["Real", "Its points stay out of what the monitor learns."],
-  false_alarm: ["False alarm", "For five weeks, its like in size and length won’t alert."],
-  new_normal: ["New normal", "The present level is accepted as normal."],
+const STATE_MENU = {
+  name: "state",
+  label: "State",
+  options: [
+    ["", "Open and closed"],
+    ["open", "Open"],
+    ["closed", "Closed"],
+  ],
 };
-const ROUTINE = "What happened is expected each day at that time.";
-const effectOf = (verdict, state) =>
-  verdict === "new_normal" && state === "closed" ? ROUTINE : VERDICTS[verdict][1];
 
 export async function showIncident(root, { id }) {
   const trail = note();
   const [silence, body] = [element("div"), element("div")];
-  const status = element("div", { role: "status" });
+  const { status, buttons } = verdictControls(() => refresh());
   const save = () =>
     attempt(status, "Making the page…", () => download(`v1/incidents/${id}/report`, `${id}.html`));
   const ticket = element("button", { class: "small", onclick: save }, "Download for a ticket");
@@ -68,10 +68,9 @@ export async function showIncident(root, { id }) {
       body,
       [incident, agoText(incident.start), annotations],
       () =>
-        annotated(
-          incidentView(incident, { link: incidentAddress, actions: [feedback(incident), status] }),
-          incident.series,
-          annotations,
+        incidentView(
+          { ...incident, series: { ...incident.series, annotations } },
+          { link: incidentAddress, actions: [feedback(incident), status] },
         ),
       { keepZoom },
     );
@@ -80,40 +79,7 @@ export async function showIncident(root, { id }) {
 
   function feedback(incident) {
     if (incident.backtest_id) return note("From a backtest: nobody was paged.");
-    const buttons = Object.entries(VERDICTS).map(([verdict, [text]]) =>
-      element(
-        "button",
-        {
-          title: effectOf(verdict, incident.state),
-          "aria-pressed": String(incident.verdict === verdict),
-          onclick: () => judge(incident, verdict),
-        },
-        text,
-      ),
-    );
-    const withdraw = () => tell(null, "The verdict is withdrawn.");
-    return actions(
-      element("span", { class: "quiet" }, "This is"),
-      buttons,
-      incident.verdict && element("button", { onclick: withdraw }, "Withdraw"),
-    );
-  }
-
-  async function judge({ state }, verdict) {
-    const [[text], effect] = [VERDICTS[verdict], effectOf(verdict, state)];
-    const closes = state === "open" && verdict !== "real";
-    const question = `Close this incident as ${verdict === "new_normal" ? "the" : "a"} ${text.toLowerCase()}?`;
-    if (closes && !(await confirmed(question, `Its alert is resolved. ${effect}`, "Close it")))
-      return;
-    await tell(verdict, effect);
-  }
-
-  async function tell(verdict, effect) {
-    await attempt(status, "Saving…", async () => {
-      await command(`v1/incidents/${id}/feedback`, { verdict });
-      await refresh();
-      fill(status, note(`Saved. ${effect}`));
-    });
+    return actions(element("span", { class: "quiet" }, "This is"), buttons(incident));
   }
 }
 
@@ -126,34 +92,39 @@ function trailTo({ monitor, backtest_id: backtest, entity_id: entity, labels }) 
 }
 
 export async function showIncidents(root, { query }) {
-  const filter = {
-    monitor: query.get("monitor"),
-    entity_id: query.get("entity_id"),
-    state: query.get("state"),
-  };
-  const states = [
-    ["All", null],
-    ["Open", "open"],
-    ["Closed", "closed"],
-  ].map(([text, state]) => [
-    text,
-    address("incidents", { ...filter, state }),
-    state === filter.state,
-  ]);
-  const title = filter.monitor ? `Incidents of ${filter.monitor}` : "Incidents";
+  const filter = listFilter("incidents", query, [STATE_MENU, SEVERITY_MENU]);
+  const { status, buttons } = verdictControls(() => refresh());
+  const title = element("div");
   const body = element("div", { class: "stack" });
-  fill(root, widePage(titleRow(element("h1", {}, title), choices("State", states)), body));
+  fill(root, widePage(title, filter.node, body, status));
 
-  await keepFresh(root, async () => {
-    const page = await read("v1/incidents", {
-      ...filter,
-      limit: PAGE_SIZE,
-      offset: offsetOf(query),
-    });
+  async function load() {
+    const place = { monitor: query.get("monitor"), entity_id: query.get("entity_id") };
+    const asked = filter.asked();
+    const offset = offsetOf(query);
+    const page = await read("v1/incidents", { ...place, ...asked, limit: PAGE_SIZE, offset });
+    const none = Object.values(asked).some(Boolean) ? "No incident matches." : "No incidents.";
+    const whose = [place.entity_id && "one entity", place.monitor].filter(Boolean).join(" of ");
+    redraw(
+      title,
+      titleRow(
+        element("h1", {}, whose ? `Incidents of ${whose}` : "Incidents"),
+        whose && link(filter.href({ monitor: null, entity_id: null }), "Of all monitors"),
+      ),
+    );
+    const list = incidentList(page.items, { link: incidentAddress, none, tools: buttons });
     redraw(
       body,
-      element("div", { class: "panel tight" }, incidentList(page.items, { link: incidentAddress })),
-      pager(page, (from) => address("incidents", { ...filter, from })),
+      element("div", { class: "panel tight" }, list),
+      pager(page, (from) => filter.href({ from })),
     );
-  });
+  }
+
+  const refresh = await keepFresh(root, load);
+  return (next) => {
+    query = next;
+    filter.follow(next);
+    scrollTo(0, 0);
+    refresh();
+  };
 }
