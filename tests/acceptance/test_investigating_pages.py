@@ -26,7 +26,7 @@ def test_an_incident_and_the_form_lead_to_findings(deploy):
     address = f"{api.url}/#/incidents/{incident['id']}"
     with chromium() as browser, closing(Visit(browser, address)) as tab:
         page = tab.page
-        expect(page.locator(".chart.score .change")).to_have_count(1)
+        expect(page.locator(".chart.score .annotation")).to_have_count(1)
         page.get_by_text("Find the origin").click()
         expect(page.locator("h1")).to_have_text(f"Likeliest origin: {incident['labels']['host']}")
         expect(page.locator(".suspect")).to_contain_text(HOSTILE)
@@ -35,7 +35,7 @@ def test_an_incident_and_the_form_lead_to_findings(deploy):
         page.go_back()
         page.get_by_text("All metrics of").click()
         expect(page.get_by_role("heading", name="By host")).to_be_visible()
-        expect(page.locator(".chart.score .change")).to_have_count(1)
+        expect(page.locator(".chart.score .annotation")).to_have_count(1)
 
         page.get_by_role("link", name="Investigations").click()
         expect(page.locator("tbody tr")).to_have_count(1)

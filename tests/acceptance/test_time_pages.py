@@ -17,6 +17,7 @@ from aca_service.report.page import render_report
 from aca_service.report.replay_page import render_replay
 from aca_service.tables import ReadOptions, TableLimits, read_table
 from tests.support.browser import Visit, chromium
+from tests.support.contrast import faint_texts
 from tests.support.incidents import hosts_table
 from tests.support.streams import CALM, Fleet
 
@@ -59,6 +60,12 @@ def test_an_incidents_page_is_small_and_says_it_all_on_a_phone(open_saved, repla
     moves = {"latency": "2026-02-07T10:00:00.417Z", HOSTILE: "2026-02-07T10:30:00.417Z"}
     for each in document["variables"]:
         each["moved_at"] = moves.get(each["variable"], document["end"])
+        each["moved"] = each["variable"] in moves
+    link = "http://prometheus.example/graph?g0.expr=latency"
+    document["queries"] = [
+        {"variable": "latency", "query": HOSTILE, "link": link},
+        {"variable": HOSTILE, "query": "errors", "link": None},
+    ]
     html = render_incident(document)
     tab = open_saved(html, width=360, height=700, has_touch=True, timezone_id="Asia/Tokyo")
     page = tab.page
@@ -75,6 +82,8 @@ def test_an_incidents_page_is_small_and_says_it_all_on_a_phone(open_saved, repla
         re.compile(r"^(9|1\d)\d[.\d]*, expected 1\d\d[.\d]*$")
     )
     expect(page.locator(".plane .during")).to_be_visible()
+    expect(page.locator(".queries code")).to_have_text([HOSTILE, "errors"])
+    expect(page.get_by_role("link", name="Open in Prometheus")).to_have_attribute("href", link)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("img").count() == 0
     tab.assert_clean()
@@ -149,9 +158,12 @@ def test_a_report_leads_with_episodes_and_keeps_what_tells_names_apart(open_save
     shared = "cluster='production-eu-west-1',kind='{}',namespace='monitoring-and-alerting'"
     names = [f'"node_exporter_measurement{{{shared.format(kind)}}}"' for kind in kinds]
     table = table_of(f"{','.join([time, *names])}\n{rows}")
-    tab = open_saved(render_report(train(Parameters(), table, lambda _: None), title="long"))
+    html = render_report(train(Parameters(), table, lambda _: None), title="long")
+    tab = open_saved(html, timezone_id="Asia/Tokyo", color_scheme="dark")
     report, page = tab.report(), tab.page
 
+    expect(report.find(".chart-key")).to_contain_text("Times are UTC")
+    assert faint_texts(page) == []
     assert report.find("#when").bounding_box()["y"] < report.find("#map").bounding_box()["y"]
     first = report.find("#over-time h3").first
     expect(first).to_have_text("node_exporter_measurement{kind='latency'}")

@@ -16,10 +16,10 @@ export function evidenceCharts({ series, start, end }, leading, names) {
   const scale = new TimeScale(series.times, series.annotations);
   const spans = [{ start, end }];
   const charts = leading.map(({ variable, share, ...rest }) => {
-    const moved = rest.moved !== false && rest.moved_at;
+    const moved = rest.moved && rest.moved_at;
     const metric = series.variables.find((each) => each.variable === variable);
     const relation = rest.broken_relation ? " given the others" : "";
-    const note = `${stateText({ unit: metric?.unit, ...rest })}${relation} · ${percent(share)} of the blame`;
+    const note = `${stateText({ ...rest, unit: rest.unit ?? metric?.unit })}${relation} · ${percent(share)} of the blame`;
     return (
       metric && metricFigure(scale, metric, { spans, title: names.get(variable), note, moved })
     );
@@ -46,10 +46,10 @@ export function blameTable(leading, names) {
   return element("table", { class: "moves" }, rows);
 }
 
-export function orderOfMoves({ variables, first_mover: first }, leading, names) {
+export function orderOfMoves({ variables, first_mover: first }, names) {
   const isFirst = ({ variable }) => variable === first;
   const moves = variables
-    .filter((each) => each.moved !== false && leading.includes(each))
+    .filter((each) => each.moved)
     .sort((a, b) => instant(a.moved_at) - instant(b.moved_at) || isFirst(b) - isFirst(a));
   if (!moves.length || variables.length < 2) return null;
   const rows = moves.map(({ variable, value, expected, stuck, moved_at: moved }, place) => {

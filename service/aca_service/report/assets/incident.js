@@ -4,7 +4,7 @@ import { element } from "./dom.js";
 import { percent, scoreText, whole } from "./format.js";
 import { blameTable, evidenceCharts, orderOfMoves } from "./incident-evidence.js";
 import { incidentPlane } from "./incident-plane.js";
-import { labelsText, shortNames, withShortNames } from "./names.js";
+import { labelsText, shortNames, spacedName, withShortNames } from "./names.js";
 import {
   agoText,
   clockText,
@@ -35,7 +35,8 @@ const VERDICTS = { real: "real", false_alarm: "a false alarm", new_normal: "the 
 export function incidentView(incident, { link, actions, isLive = true } = {}) {
   const all = [...incident.variables, ...(incident.series?.variables ?? [])];
   const names = shortNames([...new Set(all.map(({ variable }) => variable))], NAME_LENGTH);
-  const isNamed = ({ variable }) => incident.explanation.includes(`; ${variable} `);
+  const isNamed = ({ variable }) =>
+    [variable, spacedName(variable)].some((name) => incident.explanation.includes(`; ${name} `));
   const leading = incident.variables
     .filter((each, place) => place < FEWEST_CHARTS || each.share >= MINOR_BLAME || isNamed(each))
     .slice(0, MOST_CHARTS);
@@ -68,7 +69,7 @@ export function incidentView(incident, { link, actions, isLive = true } = {}) {
     element(
       "div",
       { class: "incident-side" },
-      panel("Which moved first", orderOfMoves(incident, leading, names)),
+      panel("Which moved first", orderOfMoves(incident, names)),
       hasSeries && panel("On the abnormal components", incidentPlane(incident, names)),
       incident.similar &&
         panel(
@@ -121,7 +122,7 @@ export function incidentList(incidents, { link, none = "No incidents.", tools } 
 }
 
 const firstMover = ({ variables, first_mover: first }) =>
-  variables.find(({ variable, moved }) => variable === first && moved !== false);
+  variables.find(({ variable, moved }) => variable === first && moved);
 
 function queryPanel(queries, names) {
   const rows = queries.map(({ variable, query, link: href }) =>
@@ -144,12 +145,12 @@ function headline(sentence) {
 }
 
 function concurrentList({ concurrent, n_concurrent: count }, link) {
-  const items = concurrent.map(({ id, labels, start }) =>
+  const items = concurrent.map(({ id, labels, start, severity }) =>
     element(
       "tr",
       {},
       element("th", {}, element(link ? "a" : "span", { href: link?.(id) }, labelsText(labels))),
-      element("td", {}, `from ${clockText(start)}`),
+      element("td", {}, severityBadge(severity), `from ${clockText(start)}`),
     ),
   );
   const rest = count - concurrent.length;

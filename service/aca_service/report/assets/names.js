@@ -21,9 +21,15 @@ export function shortNames(names, length) {
   return new Map(names.map((name, k) => [name, copies.get(cut[k]) > 1 ? plain[k] : cut[k]]));
 }
 
+/** As a sentence writes a variable that was given a unit: with spaces, outside its labels. */
+export const spacedName = (name) =>
+  name.replace(/^[^{]*/, (own) => own.replaceAll("_", " ").trim());
+
 /** A sentence with the names in it replaced as `shortNames` says. */
 export function withShortNames(text, names) {
-  const changed = [...names].filter(([name, brief]) => name !== brief);
+  const changed = [...names]
+    .filter(([name, brief]) => name !== brief)
+    .flatMap((pair) => [pair, pair.map(spacedName)]);
   changed.sort(([a], [b]) => b.length - a.length);
   return changed.reduce((done, [name, brief]) => done.replaceAll(name, () => brief), text);
 }

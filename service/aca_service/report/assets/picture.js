@@ -11,9 +11,9 @@ import { instant, timeTicks, zoneText } from "./times.js";
  * @typedef {{variable: string, times: string[], rows: Row[]}} Picture
  */
 
-const [WIDTH, LEFT, TOP, HEIGHT] = [1100, 230, 22, 420];
-const [TALLEST_ROW, NAMED_ROW, ROW_NAME_LENGTH] = [22, 11, 32];
-const PAGED_WIDTH = 44;
+const [WIDEST, RIGHT, TOP, HEIGHT] = [1120, 20, 22, 420];
+const [TALLEST_ROW, NAMED_ROW, LETTER_WIDTH] = [22, 11, 7];
+const [PAGED_WIDTH, TICK_WIDTH, PAGE_MARGINS] = [44, 60, 40];
 // From each size in half bands on, a cell has that opacity.
 const SHADES = [
   [4, 1],
@@ -29,18 +29,22 @@ function paintOf(size) {
   return shade ? `${size > 0 ? "above" : "below"} ${shade[1]}` : "";
 }
 
-/** @param {Row} row @param {number} cell Its width. @param {number} y @param {number} height */
-function runsOf({ sizes }, cell, y, height) {
+/** @param {Row} row @param {number} left @param {number} cell Its width.
+ * @param {number} y @param {number} height */
+function runsOf({ sizes }, left, cell, y, height) {
   const paints = sizes.map(paintOf);
   const starts = paints.flatMap((paint, k) => (paint === paints[k - 1] ? [] : [k]));
   return starts.map((first, k) => {
     const [kind, opacity] = paints[first].split(" ");
     const width = cell * ((starts[k + 1] ?? paints.length) - first);
     return kind
-      ? shape("rect", { class: kind, opacity, x: LEFT + cell * first, y, width, height })
+      ? shape("rect", { class: kind, opacity, x: left + cell * first, y, width, height })
       : null;
   });
 }
+
+/** Narrower on a phone, where scaling down would leave its text too small to read. */
+export const pictureWidth = () => Math.min(WIDEST, Math.max(innerWidth - PAGE_MARGINS, 280));
 
 /**
  * The frame of a drawing that scales with the page.
@@ -52,11 +56,7 @@ export const pictureFigure = (title, [width, height], shapes, caption) =>
     "figure",
     { class: "panel picture" },
     element("h2", {}, title),
-    element(
-      "div",
-      { class: "scrolls" },
-      shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title }, shapes),
-    ),
+    shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title }, shapes),
     element("p", { class: "note" }, caption),
   );
 
@@ -72,18 +72,20 @@ export function pictureView({ variable, times, rows }, { monitor, pages }, entit
       "Its points are no longer kept, so there is nothing to draw.",
     );
   }
+  const right = pictureWidth() - RIGHT;
+  const left = Math.max(110, right / 5);
   const own = rows.filter((row) => row.is_member).length;
   // Its own entities get at least half the height, however many others there are.
   const ownHeight = Math.min(TALLEST_ROW, Math.max(HEIGHT / rows.length, HEIGHT / 2 / own));
   const otherHeight = Math.min(ownHeight, (HEIGHT - own * ownHeight) / (rows.length - own || 1));
   const topOf = (/** @type {number} */ k) =>
     TOP + Math.min(k, own) * ownHeight + Math.max(k - own, 0) * otherHeight;
-  const [cell, bottom] = [(WIDTH - LEFT) / times.length, topOf(rows.length)];
+  const [cell, bottom] = [(right - left) / times.length, topOf(rows.length)];
   const [first, last] = [instant(times[0]), instant(times[times.length - 1])];
   const xOf = (/** @type {string | number} */ time) =>
-    LEFT + ((WIDTH - LEFT - cell) * (instant(time) - first)) / (last - first || 1);
+    left + ((right - left - cell) * (instant(time) - first)) / (last - first || 1);
   /** @param {string} text @param {number} y */
-  const name = (text, y) => shape("text", { x: LEFT - 8, y: y + 4, "text-anchor": "end" }, text);
+  const name = (text, y) => shape("text", { x: left - 8, y: y + 4, "text-anchor": "end" }, text);
 
   const drawn = rows.map((row, k) => {
     const [y, height] = [topOf(k), topOf(k + 1) - topOf(k)];
@@ -92,17 +94,19 @@ export function pictureView({ variable, times, rows }, { monitor, pages }, entit
       entityLink ? "a" : "g",
       entityLink ? { href: entityLink(row.entity_id), tabindex: -1 } : {},
       shape("title", {}, labelsText(row.labels) || monitor),
-      shape("rect", { class: "row", x: LEFT, y, width: WIDTH - LEFT, height }),
-      runsOf(row, cell, y, height - (height >= NAMED_ROW ? 1 : 0)),
-      height >= NAMED_ROW && name(clipped(values, ROW_NAME_LENGTH), y + height / 2),
+      shape("rect", { class: "row", x: left, y, width: right - left, height }),
+      runsOf(row, left, cell, y, height - (height >= NAMED_ROW ? 1 : 0)),
+      height >= NAMED_ROW &&
+        name(clipped(values, Math.floor(left / LETTER_WIDTH) - 1), y + height / 2),
     );
   });
-  const ticks = timeTicks([first, last], 8).map(({ time, text }) =>
-    shape("text", { x: xOf(time), y: bottom + 16, "text-anchor": "middle" }, text),
+  const ticks = timeTicks([first, last], Math.min(8, (right - left) / TICK_WIDTH)).map(
+    ({ time, text }) =>
+      shape("text", { x: xOf(time), y: bottom + 16, "text-anchor": "middle" }, text),
   );
   const marks = pages
     .map(xOf)
-    .filter((x) => x > LEFT - cell && x < WIDTH)
+    .filter((x) => x > left - cell && x < right)
     .map((x, k, all) => [
       shape("line", { x1: x, x2: x, y1: TOP - 16, y2: bottom }),
       (!k || x - all[k - 1] > PAGED_WIDTH) &&
@@ -111,14 +115,14 @@ export function pictureView({ variable, times, rows }, { monitor, pages }, entit
   const others = rows.length - own;
   return pictureFigure(
     `${variable} against what was expected, by entity and time`,
-    [WIDTH + 20, bottom + 22],
+    [right + RIGHT, bottom + 22],
     [
       drawn,
-      ownHeight < NAMED_ROW && name(`${whole(own)} in the situation`, (TOP + topOf(own)) / 2),
+      ownHeight < NAMED_ROW && name(`${whole(own)} in it`, (TOP + topOf(own)) / 2),
       others > 0 &&
         otherHeight < NAMED_ROW &&
         name(`${whole(others)} others`, (topOf(own) + bottom) / 2),
-      others > 0 && shape("line", { x1: 0, x2: WIDTH, y1: topOf(own), y2: topOf(own) }),
+      others > 0 && shape("line", { x1: 0, x2: right, y1: topOf(own), y2: topOf(own) }),
       ticks,
       marks,
     ],

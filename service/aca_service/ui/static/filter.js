@@ -50,7 +50,10 @@ export function listFilter(path, query, menus = []) {
     "aria-label": `Search the ${path}`,
     oninput() {
       clearTimeout(typing);
-      typing = setTimeout(() => go({ q: search.value.trim() }), TYPING_MILLISECONDS);
+      typing = setTimeout(() => {
+        typing = 0;
+        go({ q: search.value });
+      }, TYPING_MILLISECONDS);
     },
   });
   const selects = menus.map(({ name, label, options }) => {
@@ -70,8 +73,11 @@ export function listFilter(path, query, menus = []) {
     element("input", {
       type: "datetime-local",
       name,
+      // A year that is half typed is no year to ask for.
+      min: "1970-01-01T00:00",
       max: "9999-12-31T00:00",
       onchange: (/** @type {{target: HTMLInputElement}} */ { target }) =>
+        target.validity.valid &&
         go({ [name]: target.value && new Date(target.value).toISOString() }),
     }),
   );
@@ -86,18 +92,15 @@ export function listFilter(path, query, menus = []) {
     between,
   );
 
-  /** A control that is being typed in is left alone. @param {URLSearchParams} next */
+  /** A search that is being typed is left alone. @param {URLSearchParams} next */
   function follow(next) {
     chosen = Object.fromEntries(next);
-    /** @param {HTMLInputElement} input @param {string} value */
-    const show = (input, value) => {
-      if (input !== document.activeElement) input.value = value;
-    };
-    show(search, chosen.q ?? "");
+    if (!typing) search.value = chosen.q ?? "";
     for (const select of selects) select.value = chosen[select.name] ?? "";
     for (const input of [since, until]) {
       const time = instant(chosen[input.name] ?? "");
-      show(input, Number.isFinite(time) ? wallText(time).slice(0, 16) : "");
+      const text = Number.isFinite(time) ? wallText(time).slice(0, 16) : "";
+      if (input.value !== text) input.value = text;
     }
     const isBetween = chosen.since || chosen.until || (period.value === "between" && !chosen.last);
     period.value = isBetween ? "between" : (lastOf(chosen)?.name ?? "");

@@ -6,7 +6,7 @@ import { keepFresh, redraw } from "../live.js";
 import { element, fill, shape } from "../report/dom.js";
 import { clipped, percent, scoreText, whole } from "../report/format.js";
 import { labelsText } from "../report/names.js";
-import { pictureFigure } from "../report/picture.js";
+import { pictureFigure, pictureWidth } from "../report/picture.js";
 import { entityCount, monitorAddress } from "./states.js";
 
 /**
@@ -15,9 +15,9 @@ import { entityCount, monitorAddress } from "./states.js";
  * @typedef {{variable: string, share: number}[]} Component
  */
 
-const [WIDTH, HEIGHT, MARGIN] = [900, 400, 44];
+const [HEIGHT, MARGIN] = [400, 44];
 const LISTED_FIRST = 8;
-const [MOST_NAMED, NAME_LENGTH, LINE_HEIGHT] = [5, 40, 14];
+const [MOST_NAMED, LETTER_WIDTH, LINE_HEIGHT] = [8, 7, 14];
 const REGIME_STYLES = 3;
 
 /** @param {HTMLElement} root @param {{id: string}} place */
@@ -63,36 +63,40 @@ function plane(peers, components, href) {
       (place) => from + (to - from) * (high > low ? (place - low) / (high - low) : 0.5),
     );
   }
-  const [xs, ys] = [scale(0, MARGIN, WIDTH - MARGIN), scale(1, HEIGHT - MARGIN, MARGIN)];
-  // The furthest, but for those whose names would lie on one another.
-  /** @type {number[]} */
-  const named = [];
-  for (const [k, { differs }] of peers.entries()) {
-    const isClear = named.every((other) => Math.abs(ys[other] - ys[k]) >= LINE_HEIGHT);
-    if (differs && isClear && named.length < MOST_NAMED) named.push(k);
-  }
+  const width = pictureWidth();
+  const letters = Math.floor(width / 2 / LETTER_WIDTH);
+  const [xs, ys] = [scale(0, MARGIN, width - MARGIN), scale(1, HEIGHT - MARGIN, MARGIN)];
+  const differing = [...peers.keys()].filter((k) => peers[k].differs);
+  const sideOf = (/** @type {number} */ k) => (xs[k] > width / 2 ? -1 : 1);
+  /** Whether its name would lie on no other that differs. @param {number} k */
+  const isClear = (k) =>
+    differing.every((other) => {
+      const ahead = sideOf(k) * (xs[other] - xs[k]) || k - other;
+      return Math.abs(ys[other] - ys[k]) >= LINE_HEIGHT || ahead <= 0 || ahead > width / 2;
+    });
+  const named = differing.slice(0, MOST_NAMED).filter(isClear);
   const dots = peers.map((peer, k) => {
     const kind = peer.differs ? "differs" : `regime-${peer.regime % REGIME_STYLES}`;
-    const side = xs[k] > WIDTH / 2 ? { x: xs[k] - 10, "text-anchor": "end" } : { x: xs[k] + 10 };
+    const side = { x: xs[k] + 10 * sideOf(k), "text-anchor": sideOf(k) < 0 && "end" };
     return shape(
       "a",
       { href: href(peer), tabindex: -1 },
       shape("title", {}, labelsText(peer.labels)),
       shape("circle", { class: kind, cx: xs[k], cy: ys[k], r: peer.differs ? 6 : 4 }),
       named.includes(k) &&
-        shape("text", { ...side, y: ys[k] + 4 }, clipped(labelsText(peer.labels), NAME_LENGTH)),
+        shape("text", { ...side, y: ys[k] + 4 }, clipped(labelsText(peer.labels), letters)),
     );
   });
-  const [across, up] = components.map(
-    (own, k) =>
-      `AC${k + 1}: ${own.map((x) => `${clipped(x.variable, NAME_LENGTH)} ${percent(x.share)}`).join(", ")}`,
-  );
+  const [across, up] = components.map((own, k) => {
+    const parts = own.map(({ variable, share }) => `${variable} ${percent(share)}`);
+    return `AC${k + 1}: ${clipped(parts.join(", "), 2 * letters - 6)}`;
+  });
   return pictureFigure(
     "The entities on the abnormal components",
-    [WIDTH, HEIGHT],
+    [width, HEIGHT],
     [
       dots,
-      across && shape("text", { x: WIDTH, y: HEIGHT - 6, "text-anchor": "end" }, `${across} →`),
+      across && shape("text", { x: width, y: HEIGHT - 6, "text-anchor": "end" }, `${across} →`),
       up && shape("text", { x: 0, y: 14 }, `↑ ${up}`),
     ],
     "Large red dots differ. The other colours are regimes, such as primaries and replicas.",
