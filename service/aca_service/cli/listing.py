@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -87,19 +87,23 @@ def moment(text: str) -> datetime:
     return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
-def past_moment(text: str) -> datetime:
-    """A time, or a duration back from now."""
+def length_of_time(text: str) -> timedelta:
     from pydantic import TypeAdapter
 
     from aca_service.prometheus.schemas import Duration, seconds
 
     try:
-        if not text[-1:].islower():
-            return moment(text)
-        ago: Any = TypeAdapter(Duration).validate_python(text)
+        return timedelta(seconds=seconds(TypeAdapter(Duration).validate_python(text)))
+    except ValueError:
+        raise ValueError("write a duration such as 30m or 2h, of up to 10 years.") from None
+
+
+def past_moment(text: str) -> datetime:
+    """A time, or a duration back from now."""
+    try:
+        return datetime.now(UTC) - length_of_time(text) if text[-1:].islower() else moment(text)
     except ValueError:
         raise ValueError("write a time such as 2026-03-09T10:00Z, or 24h for a day ago.") from None
-    return datetime.now(UTC) - timedelta(seconds=seconds(ago))
 
 
 def confirm(question: str, is_sure: bool) -> None:

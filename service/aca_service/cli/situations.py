@@ -1,6 +1,7 @@
 """`aca situations`: incidents that belong together."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,6 +16,7 @@ from aca_service.cli.incidents import (
 )
 from aca_service.cli.listing import (
     labels_text,
+    length_of_time,
     limit_flag,
     show_fields,
     show_records,
@@ -43,7 +45,7 @@ def show_situations(found: "Sequence[Situation]") -> None:
             [x.id, x.state, x.severity, time_text(x.start), x.monitor or "", x.explanation]
             for x in found
         ),
-        empty="There are no such situations. A monitor has them if its page_for is situations.",
+        empty="There are no such situations. Only a monitor whose page_for is situations has any.",
     )
 
 
@@ -99,10 +101,17 @@ def feedback(situation_id: str, verdict: str, url: str | None, as_json: bool) ->
 
 @verb(situations)
 @click.argument("situation_id")
-@click.option("--for", "duration", metavar="TIME", required=True, help="Such as 30m or 2h.")
+@click.option(
+    "--for",
+    "duration",
+    metavar="DURATION",
+    type=length_of_time,
+    required=True,
+    help="Such as 30m or 2h.",
+)
 @click.option("--reason", metavar="TEXT", help="Shown with each window.")
 def silence(
-    situation_id: str, duration: str, reason: str | None, url: str | None, as_json: bool
+    situation_id: str, duration: timedelta, reason: str | None, url: str | None, as_json: bool
 ) -> None:
     """Put a situation's entities in maintenance, from now."""
     with connected(url) as client:
