@@ -28,7 +28,7 @@ class Incidents:
         """Incidents, newest first. `state` is open or closed, and times need a zone.
 
         `severity` is warning or critical. Each word of `q` must be in the sentence, the monitor's
-        name, a label or a variable's name.
+        name, a label or the name of a variable that moved.
         """
         return self._connection.items(
             Incident,

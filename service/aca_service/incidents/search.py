@@ -9,7 +9,7 @@ from aca_service.incidents.records import Incident
 
 
 def mentioning(session: Session, text: str) -> ColumnElement[bool]:
-    """Each word is in the sentence, the monitor's name, a `label=value` or a variable's name."""
+    """Each word is in the sentence, the monitor's name, a `label=value` or a mover's name."""
     # The JSON is taken apart, since its text also holds field names and escapes.
     on_sqlite = session.get_bind().dialect.name == "sqlite"
     each_pair = func.json_each if on_sqlite else func.json_each_text
@@ -17,12 +17,14 @@ def mentioning(session: Session, text: str) -> ColumnElement[bool]:
     labels = each_pair(Incident.labels).table_valued(column("key", Text), column("value", Text))
     variables = each_item(Incident.variables).table_valued(column("value", JSON))
     label, variable = labels.c.key + "=" + labels.c.value, variables.c.value["variable"].as_string()
+    # Bystanders would match nearly every incident. Storage format 2 didn't mark them.
+    has_moved = variables.c.value["moved"].as_boolean().is_not(False)
     found = (
         or_(
             Incident.explanation.regexp_match(pattern),
             Incident.monitor.regexp_match(pattern),
             exists().select_from(labels).where(label.regexp_match(pattern)),
-            exists().select_from(variables).where(variable.regexp_match(pattern)),
+            exists().select_from(variables).where(has_moved, variable.regexp_match(pattern)),
         )
         for pattern in map(_in_any_case, set(text.split()))
     )

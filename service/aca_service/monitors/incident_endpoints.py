@@ -24,7 +24,7 @@ _SEARCH = Query(
     max_length=200,
     pattern=r"^[^\x00]*$",
     description="Words, in any case. Each must be in the sentence, the monitor's name, a "
-    "`label=value` or a variable's name.",
+    "`label=value` or the name of a variable that moved.",
 )
 
 

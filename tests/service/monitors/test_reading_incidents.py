@@ -28,19 +28,21 @@ def test_a_unit_for_no_variable_is_warned_of(api, name):
 def test_incidents_are_found_by_their_words_and_severity(api, name):
     hosts = ["École_1", "ecolex1", "50%"]
     fleet = Fleet(hosts, {hosts[0]: [(410, 420)], hosts[1]: [(410, 420, "cpu")]})
-    monitor = Watched.create(api, name, fleet.csv(0, 400), units={"latency": "ms"})
-    points = fleet.frame(400, 420)
+    history = fleet.csv(0, 400).replace("latency", "mean_wait")
+    monitor = Watched.create(api, name, history, units={"mean_wait": "ms"})
+    points = fleet.frame(400, 420).rename(columns={"latency": "mean_wait"})
     points.loc[(points.host == "50%") & (points.time >= fleet.time(410)), "cpu"] += 12
     monitor.push(points.to_csv(index=False))
 
     def found(**filters):
         return {each["labels"]["host"] for each in monitor.incidents(**filters)}
 
-    assert found(q="", severity="") == found(q=name.upper()) == found(q="REQUESTS") == set(hosts)
+    assert found(q="", severity="") == found(q=name.upper()) == set(hosts)
+    assert found(q="MEAN_WAIT") == found(q="mean wait") == {hosts[0]}
     assert found(q="éCOLE") == found(q="_1") == found(q="usual  host=") == {hosts[0]}
     assert found(q="%") == found(severity="warning") == {"50%"}
     assert found(severity="critical", q="cole") == set(hosts[:2])
-    for text in ("share", "u00c9", ".*", "\\", "'", "(", "[a", "ß", "usual 50%"):
+    for text in ("requests", "share", "u00c9", ".*", "\\", "'", "(", "[a", "ß", "usual 50%"):
         assert found(q=text) == set()
     for wrong in ({"q": "a\0"}, {"q": "a" * 201}, {"severity": "info"}):
         api.expect(422, "GET", "/v1/incidents", params=wrong)
