@@ -1,11 +1,11 @@
-"""Text search in stored incidents, alike on SQLite and PostgreSQL."""
+"""Text search in stored incidents and situations, alike on SQLite and PostgreSQL."""
 
 import re
 
 from sqlalchemy import JSON, ColumnElement, Text, and_, column, exists, func, or_, true
 from sqlalchemy.orm import Session
 
-from aca_service.incidents.records import Incident
+from aca_service.incidents.records import Incident, Situation
 
 
 def mentioning(session: Session, text: str) -> ColumnElement[bool]:
@@ -25,6 +25,26 @@ def mentioning(session: Session, text: str) -> ColumnElement[bool]:
             Incident.monitor.regexp_match(pattern),
             exists().select_from(labels).where(label.regexp_match(pattern)),
             exists().select_from(variables).where(has_moved, variable.regexp_match(pattern)),
+        )
+        for pattern in map(_in_any_case, set(text.split()))
+    )
+    return and_(true(), *found)
+
+
+def situations_mentioning(session: Session, text: str) -> ColumnElement[bool]:
+    """Each word is in the sentence, the monitor's name or an entity's `label=value`."""
+    on_sqlite, document = session.get_bind().dialect.name == "sqlite", Situation.document
+    each_pair = func.json_each if on_sqlite else func.json_each_text
+    each_item = func.json_each if on_sqlite else func.json_array_elements
+    members = each_item(document["entities"]).table_valued(column("value", JSON))
+    labels = each_pair(members.c.value["labels"])
+    pairs = labels.table_valued(column("key", Text), column("value", Text))
+    label = pairs.c.key + "=" + pairs.c.value
+    found = (
+        or_(
+            document["explanation"].as_string().regexp_match(pattern),
+            Situation.monitor.regexp_match(pattern),
+            exists().select_from(members.join(pairs, true())).where(label.regexp_match(pattern)),
         )
         for pattern in map(_in_any_case, set(text.split()))
     )
