@@ -21,6 +21,7 @@ from aca_client.investigations import (
     InvestigationDetail,
     Origin,
 )
+from aca_client.monitors import Suggestion, Suggestions
 from aca_client.records import (
     Component,
     Dataset,
@@ -34,11 +35,13 @@ from aca_client.records import (
 )
 from aca_client.results import Contribution, Filled, Group, Result, Results, Scores
 from aca_client.watching import (
+    Actual,
     Backtest,
     BacktestEntity,
     Entity,
     Incident,
     IncidentDetail,
+    IncidentQuery,
     IncidentVariable,
     LookBack,
     Maintenance,
@@ -59,6 +62,7 @@ from aca_client.watching import (
 
 __all__ = [
     "AccessError",
+    "Actual",
     "Annotation",
     "ApiError",
     "Backtest",
@@ -76,6 +80,7 @@ __all__ = [
     "Group",
     "Incident",
     "IncidentDetail",
+    "IncidentQuery",
     "IncidentVariable",
     "InvalidRequestError",
     "Investigation",
@@ -106,6 +111,8 @@ __all__ = [
     "SimilarIncident",
     "Situation",
     "SituationEntity",
+    "Suggestion",
+    "Suggestions",
     "TooLargeError",
     "UnreachableError",
     "VariableChange",

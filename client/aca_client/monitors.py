@@ -2,18 +2,45 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from typing import Unpack
+from typing import Any, Unpack
 
 from aca_client.connection import Connection, path_of
 from aca_client.encoding import Data, command_body, table_body
 from aca_client.options import Duration, MonitorOptions, ReadOptions, SeriesOptions, Span
-from aca_client.records import Job, Monitor
+from aca_client.records import Job, Monitor, Notice, Record
 from aca_client.watching import Entity, LookBack, Maintenance, Peers, Pushed, Series
+
+
+class Suggestion(Record):
+    """A ready-made monitor, which `monitors.create(**definition)` makes."""
+
+    __shown__ = ("template", "title", "watched_by")
+
+    template: str
+    title: str
+    n_entities: int
+    left_out: list[str]
+    watched_by: str | None
+    definition: dict[str, Any]
+
+
+class Suggestions(Record):
+    """`warnings` say why a template, or any, could not be offered."""
+
+    __shown__ = ("items", "warnings")
+
+    items: list[Suggestion]
+    warnings: list[str]
+    notices: list[Notice]
 
 
 class Monitors:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+
+    def suggestions(self) -> Suggestions:
+        """Ready-made monitors for the hosts, services and databases that Prometheus holds."""
+        return self._connection.get(Suggestions, "/v1/monitor-suggestions")
 
     def create(
         self, name: str, queries: Mapping[str, str] | None = None, **options: Unpack[MonitorOptions]

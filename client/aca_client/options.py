@@ -63,6 +63,7 @@ class MonitorOptions(Parameters, total=False):
     page_for: str | None
     false_alerts_per_week: float | None
     timezone: str | None
+    min_amount: float | Mapping[str, float] | None
     history_days: int | None
     new_normal_hours: float | None
     learning_rows: int | None

@@ -32,6 +32,7 @@ from aca_service.operations.endpoints import router as operations
 from aca_service.operations.metrics import Metrics
 from aca_service.roles import Role
 from aca_service.scoring.endpoints import router as scoring
+from aca_service.suggestions.endpoints import router as suggestions
 from aca_service.ui.endpoints import router as ui
 from aca_service.web.gate import Gate
 from aca_service.web.openapi import add_documentation
@@ -52,6 +53,7 @@ _ROUTERS = (
     entities,
     incidents,
     situations,
+    suggestions,
     backtests,
     investigations,
     annotations,

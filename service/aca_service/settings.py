@@ -35,6 +35,7 @@ class Settings(BaseSettings):
     cached_models: PositiveInt = 32
     keep_versions: PositiveInt | None = None
 
+    templates_dir: Path | None = None
     max_entities: PositiveInt = 10_000
     stream_cache_bytes: PositiveInt = 2 << 30
     keep_points_days: float = Field(default=7, gt=0, le=36_500)

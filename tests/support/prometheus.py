@@ -75,10 +75,16 @@ class VictoriaMetrics:
         self._process.wait_until(lambda: is_listening(port), "VictoriaMetrics")
 
     def write(self, labels, seconds, values):
-        times = [round(1000 * second) for second in seconds]
-        series = {"metric": labels, "timestamps": times, "values": values}
+        self.write_all([(labels, seconds, values)])
+
+    def write_all(self, series):
+        lines = [
+            {"metric": labels, "timestamps": [round(1000 * s) for s in seconds], "values": values}
+            for labels, seconds, values in series
+        ]
+        body = "\n".join(map(json.dumps, lines))
         with httpx.Client(base_url=self.url, trust_env=False) as http:
-            http.post("/api/v1/import", content=json.dumps(series)).raise_for_status()
+            http.post("/api/v1/import", content=body).raise_for_status()
             http.get("/internal/force_flush").raise_for_status()
 
     def stop(self):

@@ -16,6 +16,7 @@ from aca_service.cli import (
     running,
     score,
     situations,
+    watch,
 )
 
 _COMMANDS = (
@@ -24,6 +25,7 @@ _COMMANDS = (
     replay.replay,
     investigate.investigate,
     running.serve,
+    watch.watch,
     demo.demo,
     fit.fit,
     score.score,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from aca_service.errors import InvalidRequestError, TooLargeError, UpstreamError
 from aca_service.notices import Notice, notice
-from aca_service.prometheus.connection import connect, foreign_answer, query_range
+from aca_service.prometheus.connection import ask, connect, foreign_answer
 from aca_service.prometheus.connection import ensure_configured as ensure_configured
 from aca_service.settings import Settings
 
@@ -20,6 +20,8 @@ from aca_service.settings import Settings
 _POINTS_PER_REQUEST = 10_000
 # For hundreds of series an answer is parsed into a hundred bytes a point.
 _POINTS_PER_WIDE_REQUEST = 1_000
+# A query over many series may pass Prometheus' limit on samples. It is then asked for in halves.
+_TOO_MANY_SAMPLES, _FEWEST_POINTS = "would load too many samples", 10
 _QUERIES_AT_ONCE = 4
 # Prometheus' remarks on a query, and its count of those past ten. Others are of stores that failed.
 _REMARK = re.compile(r"PromQL |\d+ more (warning|info) annotations omitted")
@@ -92,7 +94,9 @@ async def fetch(
     turns = asyncio.Semaphore(_QUERIES_AT_ONCE)
 
     async def fetch_query(http: httpx.AsyncClient, name: str) -> None:
-        for piece in pieces:
+        left = pieces[::-1]
+        while left:
+            piece = left.pop()
             # Given one instant, VictoriaMetrics looks back only a step for each series' sample.
             start = min(piece.start, piece.end - piece.step)
             form = {
@@ -104,10 +108,14 @@ async def fetch(
             }
             try:
                 async with turns, asyncio.timeout(patience):
-                    answer = await query_range(http, name, form)
+                    answer = await ask(http, "query_range", name, form)
                 if _is_whole(fetched, name, answer):
                     results = [each for each in answer["data"]["result"] if keep(each["metric"])]
                     _add(fetched, name, results, grid, piece, most_series)
+            except InvalidRequestError as error:
+                if _TOO_MANY_SAMPLES not in str(error) or piece.size < 2 * _FEWEST_POINTS:
+                    raise
+                left += piece.pieces((piece.size + 1) // 2)[::-1]
             except TimeoutError:
                 raise _timed_out(name, patience) from None
             except (AttributeError, KeyError, TypeError, ValueError):

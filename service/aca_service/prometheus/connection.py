@@ -41,11 +41,15 @@ def connect(settings: Settings) -> httpx.AsyncClient:
     return http
 
 
-async def query_range(http: httpx.AsyncClient, name: str, form: dict[str, str]) -> dict[str, Any]:
-    """The document of a successful answer."""
+async def ask(
+    http: httpx.AsyncClient, call: str, name: str, form: dict[str, str]
+) -> dict[str, Any]:
+    """The document of a successful answer to an API call. `name` is the query's, for errors."""
     body = bytearray()
+    # A query may be too long for an address, and the other calls take only GET.
+    method, data, params = ("POST", form, None) if "query" in form else ("GET", None, form)
     try:
-        async with http.stream("POST", "api/v1/query_range", data=form) as response:
+        async with http.stream(method, f"api/v1/{call}", data=data, params=params) as response:
             async for piece in response.aiter_bytes():
                 body += piece
                 if len(body) > _MAX_ANSWER_BYTES:

@@ -16,7 +16,9 @@ import { showOverview } from "./monitoring/overview.js";
 import { showPeers } from "./monitoring/peers.js";
 import { showReplay } from "./monitoring/replay.js";
 import { showSituation, showSituations } from "./monitoring/situation.js";
+import { showSuggestions } from "./monitoring/suggestions.js";
 import { byId, element, fill } from "./report/dom.js";
+import { zoneText } from "./report/times.js";
 import { showUpload } from "./upload.js";
 
 // Each has a path, where * is an id; its view; and the section that it belongs to. A view may
@@ -36,6 +38,7 @@ const ROUTES = [
   ["monitors/*/edit", showEditor, "monitors"],
   ["monitors/*/peers", showPeers, "monitors"],
   ["new-monitor", showEditor, "monitors"],
+  ["watch", showSuggestions, "monitors"],
   ["new", showUpload, "new"],
   ["replay/*", showReplay, "new"],
   ["models", showModels, "models"],
@@ -92,4 +95,5 @@ for (const tab of document.querySelectorAll(".top a")) {
   tab.addEventListener("click", () => tab.href === location.href && navigate());
 }
 connectForgetButton(route);
+fill(byId("zone"), zoneText());
 route();

@@ -20,7 +20,11 @@ const CLOSED_SHOWN = 5;
 export async function showOverview(root) {
   const heading = element("h1", { "aria-live": "polite" });
   const body = element("div", { class: "stack roomy" });
-  const page = widePage(titleRow(heading, buttonLink("#/new-monitor", "New monitor")), body);
+  const tools = [
+    buttonLink("#/watch", "Ready-made monitors"),
+    buttonLink("#/new-monitor", "New monitor"),
+  ];
+  const page = widePage(titleRow(heading, tools), body);
   const welcome = element("div");
 
   await keepFresh(root, async () => {
@@ -30,7 +34,8 @@ export async function showOverview(root) {
       return page.remove();
     }
     // A new monitor must not sweep away an upload, or the demo's progress.
-    if (welcome.querySelector("[role=status], [role=alert], form")) return;
+    const busy = [...welcome.querySelectorAll("[role=status], [role=alert], form")];
+    if (busy.some((node) => !node.closest(".suggestions"))) return;
     const [allOpen, closed, situations] = await Promise.all([
       read("v1/incidents", { state: "open", limit: OPEN_FETCHED }),
       read("v1/incidents", { state: "closed", limit: CLOSED_SHOWN }),
@@ -107,7 +112,10 @@ function openIncidents({ items, total }, monitors) {
   const lists = [...groups].map(([name, incidents]) => {
     const { alerting = 0 } = monitors.find((monitor) => monitor.name === name)?.entities ?? {};
     const count = Math.max(incidents.length, total > items.length ? alerting : 0);
-    const shown = incidents.toSorted((a, b) => b.peak_score - a.peak_score).slice(0, most);
+    const isCritical = ({ severity }) => severity === "critical";
+    const shown = incidents
+      .toSorted((a, b) => isCritical(b) - isCritical(a) || b.peak_score - a.peak_score)
+      .slice(0, most);
     const summary = count > shown.length && storm(name, count, incidents);
     return count > 0 && element("div", { class: "panel alarm" }, summary, shown.map(incidentCard));
   });

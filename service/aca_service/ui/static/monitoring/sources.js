@@ -7,28 +7,47 @@ import { attempt } from "../messages.js";
 import { readingNotices, readingRemedy } from "../reading.js";
 import { element, fill } from "../report/dom.js";
 import { clipped, counted } from "../report/format.js";
+import { metricPicker } from "./picker.js";
+
+const UNITS = ["B", "B/s", "s", "ms", "ratio", "%", "req/s", "/s"];
 
 /** Tells the form around `node` that its definition changed, as typing would. */
 const announce = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
 
 export function queryFields(definition) {
   const rows = element("div", { class: "stack close", oninput: collect });
+  const controlsOf = (row) => [...row.querySelectorAll("input, textarea")];
+  // Settings by variable follow their row when it is renamed, and go when it is removed.
+  const settingsOf = new Map();
+  const byVariable = ["direction", "min_change", "min_amount"].filter(
+    (key) => definition[key] && typeof definition[key] === "object",
+  );
+  const own = (settings, name) =>
+    Object.entries(settings ?? {})
+      .filter(([key]) => key.split("{")[0] === name)
+      .map(([key, value]) => [key.slice(name.length), value]);
 
   function collect() {
-    const pairs = [...rows.children].map((row) => [...row.querySelectorAll("input, textarea")]);
-    definition.queries = {};
-    for (const [name, query] of pairs) {
+    for (const key of ["queries", "units", ...byVariable]) definition[key] = {};
+    for (const row of rows.children) {
+      const [name, query, unit] = controlsOf(row);
       const [key, text] = [name.value.trim(), query.value.trim()];
       // A row is either whole or empty, and an empty one is passed over.
-      name.required = query.required = Boolean(key || text) || name === pairs[0][0];
+      name.required = query.required = Boolean(key || text) || row === rows.firstChild;
       name.setCustomValidity(
         Object.hasOwn(definition.queries, key) ? "Another query has this name." : "",
       );
-      if (key) definition.queries[key] = text;
+      if (!key) continue;
+      definition.queries[key] = text;
+      for (const [setting, values] of settingsOf.get(row)) {
+        for (const [labels, value] of values) definition[setting][key + labels] = value;
+      }
+      if (unit.value.trim()) definition.units[key] = unit.value.trim();
+      else delete definition.units[key];
     }
   }
 
-  function add([name, query] = []) {
+  function add([name, query, unit = definition.units?.[name]] = []) {
     function remove() {
       row.remove();
       if (!rows.children.length) add();
@@ -51,9 +70,32 @@ export function queryFields(definition) {
           query,
         ),
       ),
+      field("Unit", element("input", { type: "text", value: unit, list: "units", maxlength: 30 })),
       element("button", { type: "button", onclick: remove }, "Remove"),
     );
+    settingsOf.set(
+      row,
+      ["units", ...byVariable].map((key) => [key, own(definition[key], name)]),
+    );
     return rows.appendChild(row);
+  }
+
+  const isBlank = (row) => controlsOf(row).every((control) => !control.value.trim());
+
+  // A form that has nothing yet is most likely for a fleet of instances.
+  const isFresh = () => !definition.by?.length && [...rows.children].every(isBlank);
+
+  function pick({ name, query, unit }) {
+    const by = rows.closest("form").elements.by;
+    if (isFresh() && by) {
+      by.value = "instance";
+      announce(by);
+    }
+    let free = name;
+    for (let k = 2; Object.hasOwn(definition.queries, free); k++) free = `${name}_${k}`;
+    [...rows.children].filter(isBlank).forEach((row) => row.remove());
+    add([free, query, unit]);
+    announce(rows);
   }
 
   const more = element(
@@ -64,7 +106,9 @@ export function queryFields(definition) {
   Object.entries(definition.queries ?? {}).forEach(add);
   if (!rows.children.length) add();
   collect();
-  return [rows, actions(more)];
+  const picker = metricPicker(() => (isFresh() ? ["instance"] : (definition.by ?? [])), pick);
+  const units = UNITS.map((value) => element("option", { value }));
+  return [picker, rows, actions(more), element("datalist", { id: "units" }, units)];
 }
 
 /** `remedies` is a place outside the form, for the form that settles an ambiguous file. */

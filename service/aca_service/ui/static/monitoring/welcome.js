@@ -1,4 +1,4 @@
-// The overview while there is no monitor: the demo, and both ways to begin.
+// The overview while there is no monitor: what Prometheus holds, the demo, and both ways to begin.
 
 import { command, read, sendFile } from "../api.js";
 import { finished } from "../job.js";
@@ -6,10 +6,11 @@ import { actions, buttonLink, note } from "../layout.js";
 import { attempt } from "../messages.js";
 import { element } from "../report/dom.js";
 import { showUpload } from "../upload.js";
+import { suggestionList } from "./suggestions.js";
 
 export function showWelcome(root) {
   const status = element("div");
-  const start = element("button", { class: "primary", onclick }, "Start the demo");
+  const start = element("button", { onclick }, "Start the demo");
 
   async function onclick() {
     start.disabled = true;
@@ -26,6 +27,7 @@ export function showWelcome(root) {
 
   const introduction = [
     element("h1", {}, "What is abnormal, and why?"),
+    suggestionList(),
     element(
       "section",
       { class: "panel stack" },

@@ -1,0 +1,1 @@
+"""Ready-made monitors and queries, for what Prometheus holds."""
