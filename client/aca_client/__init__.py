@@ -26,12 +26,14 @@ from aca_client.records import (
     Component,
     Dataset,
     Job,
+    Knowledge,
     Model,
     ModelSummary,
     Monitor,
     Notice,
     SetAside,
     Share,
+    SilenceAlert,
 )
 from aca_client.results import Contribution, Filled, Group, Result, Results, Scores
 from aca_client.watching import (
@@ -87,6 +89,7 @@ __all__ = [
     "InvestigationDetail",
     "Job",
     "JobError",
+    "Knowledge",
     "LookBack",
     "Maintenance",
     "Model",
@@ -108,6 +111,7 @@ __all__ = [
     "SetAside",
     "Share",
     "Silence",
+    "SilenceAlert",
     "SimilarIncident",
     "Situation",
     "SituationEntity",

@@ -118,10 +118,11 @@ def test_the_queries_see_real_faults(site, deploy, postgresql):
     wait_until(lambda: value("redis", "memory") is None, "the server to be missed")
     assert value("redis", "commands") is None
     redis.start()
+    wait_until(lambda: value("redis", "commands"), "the server to be back")
 
 
 def test_the_form_finds_metrics_and_keeps_a_templates_settings(site, browser, deploy):
-    api = deploy(prometheus_url=site[0].url).api()
+    api = deploy(prometheus_url=site[0].url, prometheus_query_offset_seconds=2).api()
     offered(api, REAL)
     with closing(Visit(browser, f"{api.url}/#/new-monitor")) as tab:
         page = tab.page

@@ -1,4 +1,4 @@
-"""Debian's exporters and an instrumented service on loopback, and a Prometheus that scrapes them."""
+"""Debian's exporters and an instrumented service, and a Prometheus that scrapes them."""
 
 import os
 import sys

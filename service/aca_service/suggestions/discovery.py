@@ -70,7 +70,7 @@ async def _check_reach(http: httpx.AsyncClient, settings: Settings) -> None:
 
 def no_answer(seconds: float) -> UpstreamError:
     return UpstreamError(
-        f"Prometheus gave no answer in {seconds:g} seconds. Check ACA_PROMETHEUS_URL, or try later.",
+        f"Prometheus gave no answer in {seconds:g} seconds. Try later, or check its address.",
         code="upstream_unavailable",
     )
 
@@ -149,7 +149,7 @@ def _quoted(label: str) -> str:
 async def _present_metrics(
     http: httpx.AsyncClient, settings: Settings, fitted: Fitted, pace: Pace
 ) -> list[str]:
-    """Those with a value at the newest step that the monitor would fetch, so that it is accepted."""
+    """Those with a value at the newest step that the monitor would fetch, as it must have."""
     at = (time.time() - offset_seconds(settings, pace.offset, pace.step)) // pace.step * pace.step
     if not await _instant(http, fitted.expand("count(count_over_time($series[$range]) > 1)"), at):
         raise _TooNewError

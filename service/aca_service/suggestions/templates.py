@@ -50,10 +50,10 @@ class Template(Command):
     series: str
     entities: str = "$series"
     by: list[Label] = Field(min_length=1)
-    places: list[Label] = []
-    parts: dict[str, str] = {}
+    places: list[Label] = Field(default=[])
+    parts: dict[str, str] = Field(default={})
     metrics: dict[str, Metric] = Field(min_length=1)
-    definition: dict[str, Any] = {}
+    definition: dict[str, Any] = Field(default={})
 
 
 @dataclass(frozen=True)
