@@ -1,5 +1,6 @@
 from fastapi import Response
 
+from aca_service.analysis.situations.schemas import SituationDetail
 from aca_service.analysis.streams.schemas import Series
 from aca_service.backtests import service
 from aca_service.backtests.schemas import BacktestCommand, BacktestView
@@ -40,3 +41,11 @@ def get_backtest_series(api: Api, job_id: str, entity_id: Name) -> Series:
     """An entity's score, and each variable against its band, over the whole backtest."""
     with api.db.read() as session:
         return service.series(session, job_id, entity_id)
+
+
+@router.get("/{job_id}/situations/{situation_id}")
+@allow(Role.READER)
+def get_backtest_situation(api: Api, job_id: str, situation_id: Name) -> SituationDetail:
+    """One of its situations. The 50 worst that paged have rows in their pictures."""
+    with api.db.read(repeatable=True) as session:
+        return service.situation(session, job_id, situation_id)

@@ -23,5 +23,6 @@ class BacktestSeries(Base):
         ForeignKey(Job.id, ondelete="CASCADE"), primary_key=True
     )
     entity_id: Mapped[str] = mapped_column(primary_key=True)
+    """Or a situation's, whose series is its picture."""
     series: Mapped[bytes]
     """Compressed JSON."""

@@ -1,6 +1,6 @@
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from aca_service.analysis.streams.schemas import IncidentView, ReplaySummary
 from aca_service.documents import Name
@@ -11,10 +11,15 @@ from aca_service.prometheus.schemas import Span, Time
 class BacktestCommand(Definition):
     """A monitor's definition, and the rows to try it on: a dataset, or its queries over a span."""
 
-    name: Name | None = Field(default=None, description="Only shown, as the incidents' monitor.")
+    name: Name | None = Field(
+        default=None,
+        description="Shown as the incidents' monitor. With `queries`, the one to compare with.",
+    )
     dataset_id: str | None = Field(default=None, max_length=100, description="The rows to replay.")
     points_of: Name | None = Field(
-        default=None, description="Replay this monitor's stored points instead."
+        default=None,
+        description="Replay this monitor's stored points instead, with its history, feedback and "
+        "maintenance.",
     )
     history_dataset_id: str | None = Field(
         default=None, max_length=100, description="Learn from this first. Default: the first rows."
@@ -37,6 +42,22 @@ class BacktestCommand(Definition):
         return self
 
 
+class Actual(BaseModel):
+    """What a monitor itself did, over the time that a backtest judged."""
+
+    monitor: str
+    n_incidents: int
+    n_pages: int = Field(description="Of its situations, if it pages for those.")
+    is_unchanged: bool = Field(
+        description="The backtest's definition judges as the monitor's does."
+    )
+    agrees: bool = Field(description="Both have the same incidents and pages, at the same times.")
+    reasons: list[str] = Field(description="Why they may differ, besides a changed definition.")
+
+
 class BacktestView(ReplaySummary):
     id: str = Field(description="The id of its job.")
     incidents: list[IncidentView] = Field(description="Oldest first.")
+    actual: Actual | None = Field(
+        default=None, description="With `points_of`, or with `queries` and a monitor's `name`."
+    )

@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from aca_engine import MIN_STREAM_ROWS
+from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.clocks import misdated_notices, sound_part, unsound
 from aca_service.analysis.streams.judging import concerns_of, timed_entities
-from aca_service.analysis.streams.schemas import Labels
+from aca_service.analysis.streams.schemas import Labels, Verdict
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, notice
 from aca_service.spool import Kept, Spool
@@ -52,6 +53,15 @@ class Spooled(Sequence[Entity]):
         return labels, replace(empty, values=values, times=times, positions=np.arange(len(times)))
 
 
+class Order(NamedTuple):
+    """What a monitor was told `after` an entity's point, about an incident's or a window's span."""
+
+    after: int
+    call: Literal["feedback", "ignore", "unignore"]
+    span: p.Span
+    verdict: Verdict | None = None
+
+
 @dataclass(frozen=True)
 class Past:
     """Whatever is replayed, from a file, a dataset, stored points or queries, becomes this."""
@@ -62,6 +72,12 @@ class Past:
     notices: Sequence[Notice] = ()
     ignored: Callable[[Labels], Sequence[p.Span]] = lambda _: ()
     """Gives an entity's spans of maintenance."""
+    orders: Callable[[Labels], Sequence[Order]] = lambda _: ()
+    """Gives what it was told once it was being judged, in order."""
+    gathered: p.Span | None = None
+    """When its monitor was gathering situations."""
+    verdicts: Sequence[tuple[int, SituationView]] = ()
+    """Its monitor's situations that have one, each with the time when it was given."""
 
     @classmethod
     def of(cls, table: Table, by: Sequence[str]) -> Self:
