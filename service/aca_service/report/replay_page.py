@@ -1,4 +1,4 @@
-"""A replay's incidents as one page: the whole stretch of time, and each incident in full."""
+"""A replay as one page: the whole stretch of time, and each situation and incident in full."""
 
 from collections import Counter
 from html import escape
@@ -13,6 +13,7 @@ from aca_service.words import silence_lines, span_text
 _ENTITIES_DRAWN = 12
 _VARIABLES_DRAWN = 12
 _INCIDENTS_DRAWN = 100
+_CELLS_DRAWN = 500_000
 
 
 def render_replay(replay: Replay, title: str) -> str:
@@ -33,27 +34,39 @@ def render_replay(replay: Replay, title: str) -> str:
     headline, learned = replay_headline(summary)
     silences = "<br>".join(map(escape, silence_lines(summary["silences"])))
     silences = silences and f'<p class="warnings">{silences}</p>'
+    situations = _paged(replay)
     items = "".join(
         f"<li>{span_text(each['start'], each['end'])}: {escape(each['explanation'])}</li>"
-        for each in incidents
-    )
-    paged = "".join(
-        f"<li>{span_text(each['start'], each['end'])}: {escape(each['explanation'])}</li>"
-        for each in summary["situations"] or ()
-        if each["pages"]
+        for each in situations or incidents
     )
     return light_page(
         "replay-main.js",
         title=f"Incidents in {title}",
         summary=f'<p class="note">Replay of {escape(title)}</p><h1>{escape(headline)}</h1>'
         f'<p class="note">{escape(learned)}</p>{silences}{warnings_html(summary["warnings"])}'
-        f"{paged and f'<ol>{paged}</ol>'}<noscript><ol>{items}</ol></noscript>",
+        f"<noscript><ol>{items}</ol></noscript>",
         document={
+            "situations": situations,
             "incidents": incidents,
             "entities": entities,
             "n_entities": len(summary["entities"]),
         },
     )
+
+
+def _paged(replay: Replay) -> list[Document] | None:
+    """The situations that paged, the worst of them with their pictures."""
+    if replay.summary.situations is None:
+        return None
+    pictures, room = {}, _CELLS_DRAWN
+    for own_id, picture in replay.pictures.items():
+        if (room := room - len(picture.rows) * len(picture.times)) >= 0:
+            pictures[own_id] = picture.model_dump(mode="json")
+    return [
+        each.model_dump(mode="json", exclude={"entities"}) | {"picture": pictures.get(each.id)}
+        for each in replay.summary.situations
+        if each.pages
+    ]
 
 
 def _most_blamed(entity: Document, incidents: list[Document]) -> list[str]:

@@ -53,7 +53,7 @@ def picture_of(
 def replayed_pictures(
     views: Sequence[SituationView], read: Sequence[tuple[Source, Readings]], step: int, last: int
 ) -> dict[str, Picture]:
-    """By id, for the worst of a replay's situations that paged."""
+    """By id, for the worst of a replay's situations that paged, worst first."""
     sources, readings = [each for each, _ in read], {each.id: own for each, own in read}
     paged = sorted((each for each in views if each.pages), key=lambda each: -each.peak_score)
     pictures = {}

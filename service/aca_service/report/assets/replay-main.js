@@ -1,15 +1,17 @@
-// A replay's page: its incidents in order of time, or the one that the address names.
+// A replay's page: its situations and incidents in order of time, or the one that the address names.
 
 import { byId, element, fill } from "./dom.js";
 import { whole } from "./format.js";
 import { incidentList, incidentView } from "./incident.js";
 import { labelsText } from "./names.js";
 import { seriesView } from "./series.js";
+import { replayedSituation, situationList } from "./situation.js";
 
 const METRICS_AT_FIRST = 6;
 
 const replay = JSON.parse(byId("document").textContent);
 const incidents = replay.incidents.map((each, k) => ({ ...each, letter: String(k + 1) }));
+const situations = replay.situations ?? [];
 const link = (id) => `#${id}`;
 
 function entityCharts() {
@@ -36,34 +38,48 @@ function entityCharts() {
   );
 }
 
-const overview = element(
-  "div",
-  { class: "replay" },
+const listPanel = (title, list) =>
+  element("section", { class: "panel" }, element("h2", {}, title), list);
+
+const overview = [
+  situations.length > 0 &&
+    listPanel("The situations that would have paged", situationList(situations, link)),
   element(
-    "section",
-    { class: "panel" },
-    element("h2", {}, "Incidents, in order of time"),
-    incidentList(incidents, { link, none: "Nobody would have been paged." }),
+    "div",
+    { class: "replay" },
+    listPanel(
+      replay.situations ? "All incidents, paged for or not" : "Incidents, in order of time",
+      incidentList(incidents, {
+        link,
+        none: replay.situations ? "None." : "Nobody would have been paged.",
+      }),
+    ),
+    entityCharts(),
   ),
-  entityCharts(),
-);
+];
 
 function showAddress() {
-  const place = incidents.findIndex(({ id }) => link(id) === location.hash);
+  const isNamed = ({ id }) => link(id) === location.hash;
+  const all = situations.some(isNamed) ? situations : incidents;
+  const place = all.findIndex(isNamed);
   byId("summary").hidden = place >= 0;
   if (place < 0) return fill(byId("drawn"), overview);
-  const step = (to, text) => incidents[to] && element("a", { href: link(incidents[to].id) }, text);
+  const step = (to, text) => all[to] && element("a", { href: link(all[to].id) }, text);
+  const home = situations.find(({ incident_ids: ids }) => ids.includes(all[place].id));
   fill(
     byId("drawn"),
     element(
       "nav",
       {},
-      element("a", { href: "#" }, "All incidents"),
-      element("span", { class: "quiet" }, `${place + 1} of ${incidents.length}`),
+      element("a", { href: "#" }, all === situations ? "All situations" : "All incidents"),
+      home && element("a", { href: link(home.id) }, "Its situation"),
+      element("span", { class: "quiet" }, `${place + 1} of ${all.length}`),
       step(place - 1, "← Earlier"),
       step(place + 1, "Later →"),
     ),
-    incidentView(incidents[place], { link, isLive: false }),
+    all === situations
+      ? replayedSituation(all[place], incidents, link)
+      : incidentView(all[place], { link, isLive: false }),
   );
   scrollTo(0, 0);
 }

@@ -3,25 +3,44 @@
 import { call, command, read } from "../api.js";
 import { menu } from "../controls.js";
 import { finished } from "../job.js";
-import { note, widePage } from "../layout.js";
+import { address, link, nameTab, note, widePage } from "../layout.js";
 import { attempt, warningList } from "../messages.js";
 import { element, fill } from "../report/dom.js";
 import { counted, short, whole } from "../report/format.js";
 import { incidentList } from "../report/incident.js";
 import { labelsText } from "../report/names.js";
-import { spanText, timeText } from "../report/times.js";
+import { replayedSituation, situationList } from "../report/situation.js";
+import { durationText, instant, spanText, timeText } from "../report/times.js";
 import { blamedFirst } from "./entity.js";
-import { situationTable } from "./situation.js";
 import { entityCount, incidentAddress } from "./states.js";
 
 // The server keeps the series of this many.
 const ENTITIES_DRAWN = 50;
-const INCIDENTS_AT_ONCE = 25;
+const LISTED_AT_ONCE = 25;
 const SILENCES_LISTED = 10;
+const WEEK = 7 * 86_400_000;
+// Less an hour, since a week's last row comes a step before its end.
+const SHORTEST_FOR_A_RATE = WEEK - 3_600_000;
 
 export async function showBacktest(root, { id, query }) {
-  const view = await backtestView(id, query.get("entity"));
+  const backtest = await read(`v1/backtests/${id}`);
+  if (query.has("situation")) return showSituation(root, backtest, query.get("situation"));
+  const view = await backtestView(backtest, query.get("entity"));
   fill(root, widePage(element("h1", {}, "Backtest"), view));
+}
+
+async function showSituation(root, { id, incidents: all, entities }, situationId) {
+  const situation = await read(`v1/backtests/${id}/situations/${encodeURIComponent(situationId)}`);
+  const path = `backtests/${id}`;
+  const entityLink = entities.length <= ENTITIES_DRAWN && ((entity) => address(path, { entity }));
+  nameTab(root, situation.explanation);
+  fill(
+    root,
+    widePage(
+      note(link(address(path), "‹ The backtest"), " · Nobody was paged."),
+      replayedSituation(situation, all, incidentAddress, entityLink),
+    ),
+  );
 }
 
 /**
@@ -32,12 +51,17 @@ export function trials() {
   const [status, result] = [element("div"), element("div")];
   let id = history.state?.backtest;
 
-  const show = (start) =>
+  const show = (start, otherwise) =>
     attempt(status, "Replaying…", async (isLatest, progress) => {
       const job = await start();
       const ended = await finished(job, progress, isLatest);
       if (!isLatest()) return discard(job.id);
-      const view = await backtestView(ended.id);
+      const backtest = await read(`v1/backtests/${ended.id}`);
+      if (otherwise && backtest.alerts_per_week === null && isLatest()) {
+        discard(job.id);
+        return void otherwise();
+      }
+      const view = await backtestView(backtest);
       if (!isLatest()) return;
       if (id && id !== job.id) discard(id);
       id = job.id;
@@ -51,10 +75,10 @@ export function trials() {
     hasRun: () => Boolean(id),
     outdate: () => result.classList.add("outdated"),
     resume: () => show(() => read(`v1/jobs/${id}`)),
-    /** `make` gives the command, or a promise of it. */
-    run(make) {
+    /** `make` gives the command, or a promise of it. `otherwise` runs if it judges no row. */
+    run(make, otherwise) {
       result.classList.add("outdated");
-      return show(async () => command("v1/backtests", await make()));
+      return show(async () => command("v1/backtests", await make()), otherwise);
     },
   };
 }
@@ -67,8 +91,8 @@ async function discard(id) {
   } catch {}
 }
 
-async function backtestView(id, entityId) {
-  const backtest = await read(`v1/backtests/${id}`);
+async function backtestView(backtest, entityId) {
+  const { id } = backtest;
   const entities = backtest.entities.slice(0, ENTITIES_DRAWN);
   const [charts, status] = [element("div"), element("div")];
 
@@ -92,7 +116,15 @@ async function backtestView(id, entityId) {
     { class: "stack" },
     verdict(backtest),
     warningList([...silenceTexts(backtest.silences), ...backtest.warnings]),
-    paged?.length > 0 && situationTable(paged, false),
+    paged?.length > 0 &&
+      element(
+        "section",
+        { class: "panel stack close" },
+        element("h2", {}, "The situations that would have paged"),
+        inParts(paged, (some) =>
+          situationList(some, (situation) => address(`backtests/${id}`, { situation })),
+        ),
+      ),
     element(
       "section",
       { class: "panel stack close" },
@@ -104,8 +136,8 @@ async function backtestView(id, entityId) {
       element(
         "section",
         { class: "panel stack close" },
-        element("h2", {}, "Its incidents, in order"),
-        incidents(backtest.incidents),
+        element("h2", {}, paged ? "All its incidents, paged for or not" : "Its incidents, in order"),
+        inParts(backtest.incidents, (some) => incidentList(some, { link: incidentAddress })),
       ),
   );
 }
@@ -119,30 +151,44 @@ function silenceTexts(silences) {
   return rest ? [...texts, `And ${counted(rest, "more silence")}.`] : texts;
 }
 
-function verdict({ incidents: all, situations, alerts_per_week: weekly, entities, start, end }) {
+const timesText = (count) => (count === 1 ? "once" : `${whole(count)} times`);
+
+function verdict({ incidents: all, situations, entities, start, end, actual }) {
   const count = (situations ?? all).flatMap(({ pages }) => pages).length;
-  const judged = entities.filter((entity) => entity.judged_from).length;
-  const span = `${spanText(start, end)}${entities.length > 1 ? `, ${entityCount(entities.length)}` : ""}`;
-  if (weekly === null) {
-    return element(
-      "p",
-      { class: "notice" },
-      `Too few rows to learn from, so none was judged: ${span}.`,
-    );
+  const judged = entities.filter((each) => each.judged_from).map((x) => instant(x.judged_from));
+  const whom = entities.length > 1 ? `, ${entityCount(entities.length)}` : "";
+  if (!judged.length) {
+    const text = `Too few rows to learn from, so none was judged: ${spanText(start, end)}${whom}.`;
+    return element("p", { class: "notice" }, text);
   }
-  const times = count === 1 ? "once" : `${whole(count)} times`;
+  const from = Math.min(...judged);
+  const length = instant(end) - from;
+  const rate =
+    length >= SHORTEST_FOR_A_RATE ? `: about ${short((count * WEEK) / length, 2)} a week` : "";
+  const during = length ? ` in ${durationText(length)}` : "";
   const text = count
-    ? `It would have paged ${times}: about ${short(situations ? weekly : (weekly * count) / all.length, 2)} a week.`
-    : "It would not have paged.";
+    ? `It would have paged ${timesText(count)}${during}${rate}.`
+    : `It would not have paged${during}.`;
   const unjudged =
-    judged < entities.length &&
-    ` ${whole(entities.length - judged)} had too few rows to be judged.`;
+    judged.length < entities.length &&
+    ` ${whole(entities.length - judged.length)} had too few rows to be judged.`;
   return element(
     "div",
     { role: "status" },
     element("p", { class: "sentence" }, text),
-    note(`${span}.`, unjudged),
+    actual && comparison(actual),
+    note(`${spanText(from, end)}${whom}.`, unjudged),
   );
+}
+
+function comparison({ n_pages: pages, n_incidents: count, is_unchanged: same, agrees, reasons }) {
+  const did = `${pages ? `paged ${timesText(pages)}` : "did not page"} in that time`;
+  if (agrees) return element("p", {}, `The monitor itself ${did}, just as shown here.`);
+  const why = same ? "Why they differ:" : "Besides your changes, they may differ for this:";
+  return [
+    element("p", {}, `The monitor itself ${did}, and had ${counted(count, "incident")}.`),
+    reasons.length > 0 && element("p", { class: "notice" }, [why, ...reasons].join(" ")),
+  ];
 }
 
 function judgedText({ judged_from: from }) {
@@ -153,7 +199,7 @@ function judgedText({ judged_from: from }) {
   );
 }
 
-function incidents(all) {
+function inParts(all, list) {
   const node = element("div");
   function show(count) {
     const more = element(
@@ -161,12 +207,8 @@ function incidents(all) {
       { onclick: () => show(4 * count) },
       `More (${whole(all.length - count)})`,
     );
-    fill(
-      node,
-      incidentList(all.slice(0, count), { link: incidentAddress }),
-      all.length > count && more,
-    );
+    fill(node, list(all.slice(0, count)), all.length > count && more);
   }
-  show(INCIDENTS_AT_ONCE);
+  show(LISTED_AT_ONCE);
   return node;
 }

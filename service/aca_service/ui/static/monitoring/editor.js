@@ -15,14 +15,22 @@ import {
   draftOf,
   pagingField,
   sensitivityField,
+  silenceField,
   textField,
   timezoneField,
+  unitsField,
 } from "./tuning.js";
 
 const SOURCES = [
   ["prometheus", "Prometheus queries"],
   ["push", "Pushed points"],
 ];
+const PASTS = [
+  ["watched", "What it has watched"],
+  ["history", "Its history"],
+];
+// With any of these changed, the monitor's stored points are not the definition's rows.
+const ROWS = ["source", "queries", "by", "dataset_id", "window", "step"];
 
 /** With `id` it edits that monitor. A new one may start from the query's `definition`. */
 export async function showEditor(root, { id, query }) {
@@ -32,6 +40,7 @@ export async function showEditor(root, { id, query }) {
   );
   definition.source ??= "prometheus";
   definition.page_for ??= "situations";
+  definition.notify_silence ??= true;
   const title = id ? `Edit ${id}` : "New monitor";
   const [status, sourceFields, remedies] = [
     element("div"),
@@ -43,28 +52,52 @@ export async function showEditor(root, { id, query }) {
   function showSource() {
     const isPush = definition.source === "push";
     fill(sourceFields, isPush ? historyField(definition, remedies) : queryFields(definition));
+    if (isPush) sourceFields.append(unitsField(definition));
     polling.forEach((node) => (node.hidden = isPush));
   }
 
   /** The definition without what belongs to the other source. */
   function settled() {
     const { name, queries, dataset_id, ...rest } = definition;
-    return definition.source === "push" ? { ...rest, dataset_id } : { ...rest, queries };
+    if (definition.source === "push") return { ...rest, dataset_id };
+    // The server refuses a setting for a query that has been removed.
+    const isQueried = ([variable]) => Object.hasOwn(queries, variable.split("{")[0]);
+    for (const key of ["direction", "min_change"].filter((key) => typeof rest[key] === "object")) {
+      rest[key] = Object.fromEntries(Object.entries(rest[key]).filter(isQueried));
+    }
+    return { ...rest, queries };
   }
 
-  /** The definition, with the rows to try it on. */
-  async function backtest() {
+  /** The definition, on the points that the monitor has kept. */
+  function onWatched() {
+    const { queries, dataset_id, ...rest } = settled();
+    return { ...rest, source: "push", name: id, points_of: id };
+  }
+
+  async function onHistory() {
     const { source, dataset_id: dataset } = definition;
     const base = { ...settled(), name: id };
     if (source === "prometheus") return { ...base, start: recentStart(definition.window) };
-    if (saved?.source === "push" && dataset === saved.dataset_id) return { ...base, points_of: id };
     if (!dataset) throw new Problem("A preview needs rows to replay. Choose a file of history.");
     return { ...base, start: (await startsOf(dataset)).usual };
   }
 
+  const hasHistory = () => Boolean(definition.source === "prometheus" || definition.dataset_id);
+
+  function hasSameRows() {
+    const text = (each) => JSON.stringify(ROWS.map((key) => each[key] ?? null));
+    return Boolean(saved) && text(definition) === text(saved);
+  }
+
   function tryOut() {
     const controls = [...sourceFields.querySelectorAll("input, textarea")];
-    if (controls.every((control) => control.reportValidity())) preview.run(backtest);
+    if (!controls.every((control) => control.reportValidity())) return;
+    const isWatched = hasHistory()
+      ? hasSameRows() && past.value === "watched"
+      : saved?.source === "push";
+    history.replaceState({ ...history.state, past: past.value }, "");
+    if (!isWatched) return preview.run(onHistory);
+    preview.run(onWatched, hasHistory() && (() => ((past.value = "history"), tryOut())));
   }
 
   async function save() {
@@ -95,6 +128,10 @@ export async function showEditor(root, { id, query }) {
     textField(definition, "window", "History to learn from", "As in 7d or 4w.", "7d"),
     textField(definition, "step", "Time between points", "As in 30s or 5m."),
   ];
+  const past = menu(null, PASTS, history.state?.past);
+  past.addEventListener("change", tryOut);
+  const pastChoice = element("label", {}, "Preview on ", past);
+  const showPasts = () => (pastChoice.hidden = !(hasHistory() && hasSameRows()));
   const submit = element("button", { class: "primary" }, id ? "Save" : "Create the monitor");
   const fields = (...children) => element("div", { class: "fields" }, children);
   const node = form(
@@ -124,20 +161,24 @@ export async function showEditor(root, { id, query }) {
         polling,
         textField(definition, "stale_after", "No data after", "How long a silence may last."),
       ),
+      silenceField(definition),
     ),
     actions(
       element("button", { type: "button", onclick: tryOut }, "Preview"),
       submit,
       link(id ? monitorAddress(id) : "#/", "Cancel"),
       note("A preview replays the past, and pages nobody."),
+      pastChoice,
     ),
     status,
   );
   node.addEventListener("input", () => {
     keep();
+    showPasts();
     preview.outdate();
   });
   showSource();
+  showPasts();
   nameTab(root, title);
   fill(root, widePage(element("h1", {}, title), node, remedies, preview.node));
   if (preview.hasRun()) preview.resume();

@@ -5,7 +5,15 @@ import { address, nameTab, titleRow, widePage } from "../layout.js";
 import { element, fill } from "../report/dom.js";
 import { trials } from "./backtest.js";
 import { startsOf } from "./learning.js";
-import { byField, changeFields, draftOf, sensitivityField, timezoneField } from "./tuning.js";
+import {
+  byField,
+  changeFields,
+  draftOf,
+  pagingField,
+  sensitivityField,
+  timezoneField,
+  unitsField,
+} from "./tuning.js";
 
 export async function showReplay(root, { id, query }) {
   const { usual, starts } = await startsOf(id);
@@ -13,6 +21,7 @@ export async function showReplay(root, { id, query }) {
     source: "push",
     dataset_id: id,
     by: query.getAll("by"),
+    page_for: "situations",
     start: usual,
   });
   const title = `Replay of ${query.get("file") ?? id}`;
@@ -29,14 +38,22 @@ export async function showReplay(root, { id, query }) {
     "details",
     {},
     element("summary", {}, "More settings"),
-    element("div", { class: "fields" }, changeFields(definition), timezoneField(definition)),
+    element(
+      "div",
+      { class: "fields" },
+      changeFields(definition),
+      timezoneField(definition),
+      unitsField(definition),
+    ),
   );
+  const sensitivity = sensitivityField(definition);
   const settings = form(
     run,
     element(
       "div",
       { class: "fields" },
-      sensitivityField(definition),
+      pagingField(definition, sensitivity),
+      sensitivity,
       byField(definition, "Columns, such as host, with commas between."),
       field("Only learn from", start, "The rows after it are judged."),
     ),

@@ -2,10 +2,10 @@
 
 import { command, read } from "../api.js";
 import { confirmed } from "../controls.js";
+import { listFilter, SEVERITY_MENU } from "../filter.js";
 import { investigateAddress } from "../investigate.js";
 import {
   actions,
-  address,
   buttonLink,
   choices,
   link,
@@ -21,33 +21,27 @@ import {
 import { keepFresh, redraw } from "../live.js";
 import { attempt } from "../messages.js";
 import { element, fill } from "../report/dom.js";
-import { scoreText, short, whole } from "../report/format.js";
+import { scoreText, whole } from "../report/format.js";
+import { severityBadge } from "../report/incident.js";
 import { labelsText } from "../report/names.js";
 import { pictureView } from "../report/picture.js";
-import { clockText, spanText, timeText } from "../report/times.js";
-import { ago, entityCount, incidentAddress, monitorAddress, stateMark } from "./states.js";
+import { situationFacts, situationState } from "../report/situation.js";
+import { listedTime } from "../report/times.js";
+import { ago, entityCount, incidentAddress, monitorAddress } from "./states.js";
 
-/**
- * @typedef {{id: string, labels: Record<string, string>, reason: "incident" | "pooled" | "newcomer",
- *   peak_score: number, incident_id: string | null}} Member
- * @typedef {{id: string, monitor: string, state: string, start: string, end: string | null,
- *   ending: string | null, pages: string[], severity: string, explanation: string, extent: string,
- *   n_entities: number, n_fleet: number, verdict: string | null, entities: Member[],
- *   variables: {variable: string, value: number, expected: number}[]}} Situation
- */
+/** @typedef {import("../report/situation.js").Situation} Situation */
+/** @typedef {import("../report/situation.js").Member} Member */
 
 const PAGE_SIZE = 50;
 const ENTITIES_LISTED = 25;
+/** @type {[string, string | null][]} */
+const KINDS = [
+  ["Paged", null],
+  ["Open", "open"],
+  ["All", "all"],
+];
 const REASONS = { pooled: "A little off, with the others", newcomer: "New, and unlike its peers" };
-/** @type {Record<string, string>} */
-const ENDINGS = {
-  recovered: "Recovered",
-  false_alarm: "Closed as a false alarm",
-  new_normal: "Became the new normal",
-  ignored: "Closed by maintenance",
-  unwatched: "No longer watched",
-};
-// Each has its button's text, and what it does.
+/** Each has its button's text, and what it does. @type {Record<string, string[]>} */
 const VERDICTS = {
   real: ["Real", "Its points stay out of what the monitor learns."],
   false_alarm: ["False alarm", "For five weeks, its like won’t page."],
@@ -58,13 +52,6 @@ const VERDICTS = {
 const situationAddress = ({ id }) => `#/situations/${id}`;
 
 /** @param {Situation} situation */
-function stateOf({ state, severity, ending, pages }) {
-  if (!pages.length) return stateMark("learning", `Too slight to page, ${state}`);
-  if (state === "open") return stateMark("alerting", `Open, ${severity}`);
-  return element("span", { class: "quiet" }, ENDINGS[ending ?? ""] ?? "Closed");
-}
-
-/** @param {Situation} situation */
 export const situationCard = (situation) =>
   element(
     "a",
@@ -72,28 +59,30 @@ export const situationCard = (situation) =>
     element(
       "span",
       {},
+      severityBadge(situation.severity),
       element("strong", {}, situation.monitor),
-      element(
-        "span",
-        { class: "quiet" },
-        " · began ",
-        ago(situation.start),
-        ` · ${situation.severity}`,
-      ),
+      element("span", { class: "quiet" }, " · began ", ago(situation.start)),
     ),
     element("span", { class: "sentence" }, situation.explanation),
   );
 
-/** @param {Situation[]} situations @param {boolean} areStored A backtest's have no page. */
-export function situationTable(situations, areStored = true) {
+/** @param {Situation[]} situations @param {(each: Situation) => unknown} withdraw */
+function situationTable(situations, withdraw) {
   /** @type {Record<string, (each: Situation) => unknown>} */
   const columns = {
-    Began: ({ start }) => timeText(start),
-    ...(areStored ? { Monitor: ({ monitor }) => link(monitorAddress(monitor), monitor) } : {}),
-    State: stateOf,
-    What: (each) => (areStored ? link(situationAddress(each), each.explanation) : each.explanation),
+    Began: ({ start }) => listedTime(start),
+    Monitor: ({ monitor }) => link(monitorAddress(monitor), monitor),
+    Severity: ({ severity }) => severityBadge(severity),
+    State: situationState,
+    What: (each) => link(situationAddress(each), each.explanation),
   };
-  return table(situations, columns);
+  /** @param {Situation} each */
+  const verdict = (each) =>
+    each.verdict && [
+      element("span", { class: "quiet" }, `${VERDICTS[each.verdict][0]} `),
+      element("button", { class: "small", onclick: () => withdraw(each) }, "Undo"),
+    ];
+  return table(situations, columns, verdict);
 }
 
 /** @param {HTMLElement} root @param {{id: string}} place */
@@ -114,7 +103,7 @@ export async function showSituation(root, { id }) {
         buttonLink(investigateAddress({ monitor, start, end }), "Find the origin"),
       ),
       element("h1", {}, explanation),
-      facts(situation),
+      situationFacts(situation, true),
       tools(situation),
     );
     redraw(
@@ -162,33 +151,6 @@ export async function showSituation(root, { id }) {
 }
 
 /** @param {Situation} situation */
-function facts(situation) {
-  const { start, end, pages, extent, n_entities: count, n_fleet: all, variables } = situation;
-  const [{ variable, value, expected }] = variables;
-  const who =
-    extent === "fleet"
-      ? "The whole fleet moved together."
-      : `${whole(count)} of ${entityCount(all)} left the rest of the fleet.`;
-  return [
-    element(
-      "p",
-      {},
-      stateOf(situation),
-      " · began ",
-      ago(start),
-      ` · ${spanText(start, end)}`,
-      pages.length > 0 && ` · paged at ${pages.map(clockText).join(", ")}`,
-    ),
-    element(
-      "p",
-      {},
-      all > 1 && `${who} `,
-      `At its worst, ${variable} is typically ${short(value)}, expected about ${short(expected)}.`,
-    ),
-  ];
-}
-
-/** @param {Situation} situation */
 function entityTable({ monitor, entities }) {
   /** @type {Record<string, (each: Member) => unknown>} */
   const columns = {
@@ -208,30 +170,47 @@ function entityTable({ monitor, entities }) {
 
 /** @param {HTMLElement} root @param {{query: URLSearchParams}} place */
 export async function showSituations(root, { query }) {
-  const chosen = { monitor: query.get("monitor"), show: query.get("show") };
-  const kinds = [
-    ["Paged", null],
-    ["Open", "open"],
-    ["All", "all"],
-  ].map(([text, show]) => [text, address("situations", { ...chosen, show }), show === chosen.show]);
-  const title = chosen.monitor ? `Situations of ${chosen.monitor}` : "Situations";
-  const body = element("div", { class: "stack" });
-  fill(root, widePage(titleRow(element("h1", {}, title), choices("Show", kinds)), body));
+  let place = query;
+  const filter = listFilter("situations", query, [SEVERITY_MENU]);
+  const [head, body] = [element("div"), element("div", { class: "stack" })];
+  const status = element("div", { role: "status" });
+  fill(root, widePage(head, filter.node, status, body));
 
-  await keepFresh(root, async () => {
+  const refresh = await keepFresh(root, async () => {
+    const [monitor, show, asked] = [place.get("monitor"), place.get("show"), filter.asked()];
     const page = await read("v1/situations", {
-      monitor: chosen.monitor,
-      state: chosen.show === "open" ? "open" : null,
-      paged: chosen.show ? null : true,
+      ...asked,
+      monitor,
+      state: show === "open" ? "open" : null,
+      paged: show ? null : true,
       limit: PAGE_SIZE,
-      offset: offsetOf(query),
+      offset: offsetOf(place),
     });
+    const kinds = KINDS.map(([text, kind]) => [text, filter.href({ show: kind }), kind === show]);
+    const title = element("h1", {}, monitor ? `Situations of ${monitor}` : "Situations");
+    const none = Object.values(asked).some(Boolean)
+      ? "No situation matches."
+      : "None. A monitor that pages for situations gathers its incidents into them.";
+    redraw(head, titleRow(title, choices("Show", kinds)));
     redraw(
       body,
-      page.total
-        ? situationTable(page.items)
-        : note("None. A monitor that pages for situations gathers its incidents into them."),
-      pager(page, (/** @type {number} */ from) => address("situations", { ...chosen, from })),
+      page.total ? situationTable(page.items, withdraw) : note(none),
+      pager(page, (/** @type {number} */ from) => filter.href({ from: String(from) })),
     );
   });
+
+  /** @param {Situation} situation */
+  function withdraw({ id }) {
+    return attempt(status, "Saving…", async () => {
+      await command(`v1/situations/${id}/feedback`, { verdict: null });
+      await refresh();
+      fill(status, note("The verdict is withdrawn."));
+    });
+  }
+
+  return (/** @type {URLSearchParams} */ next) => {
+    place = next;
+    filter.follow(next);
+    refresh();
+  };
 }

@@ -108,6 +108,33 @@ export const timezoneField = (definition) =>
     "UTC",
   );
 
+/** A line for each variable. Its name may hold "=" too, in its labels. */
+export function unitsField(definition) {
+  function oninput({ target }) {
+    const lines = target.value.split("\n").filter((line) => line.trim());
+    const pairs = lines.map((line) => line.trim().match(/^(.*\S)\s*=\s*([^=]+)$/)?.slice(1));
+    const wrong = lines[pairs.indexOf(undefined)];
+    target.setCustomValidity(wrong ? `“${wrong}” needs a variable, “=” and a unit.` : "");
+    if (!wrong) definition.units = Object.fromEntries(pairs);
+  }
+  const text = Object.entries(definition.units ?? {}).map((pair) => pair.join(" = "));
+  const look = { rows: 2, spellcheck: "false", placeholder: "disk_write = B/s" };
+  return field(
+    "Units",
+    element("textarea", { ...look, oninput }, text.join("\n")),
+    "A line for each variable. B, B/s, s and ratio are scaled, and any other is shown as it is.",
+  );
+}
+
+export function silenceField(definition) {
+  const box = element("input", {
+    type: "checkbox",
+    checked: definition.notify_silence,
+    oninput: () => (definition.notify_silence = box.checked),
+  });
+  return element("label", {}, box, " Notify when data stops, as when an exporter dies");
+}
+
 /** The draft that Back or a reload returned to, or else `fresh`. `keep` stores it for them. */
 export function draftOf(fresh) {
   const definition = history.state?.definition ?? fresh;

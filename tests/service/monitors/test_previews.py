@@ -1,0 +1,103 @@
+"""A backtest of a monitor's own points, against what that monitor did."""
+
+import pytest
+
+from tests.support.streams import Fleet, Watched, backtest, essence
+from tests.support.zones import HISTORY, Zones, situations
+
+FIELDS = ("start", "end", "ending", "pages", "labels", "explanation", "severity", "peak_score")
+SITUATIONS = {"page_for": "situations", "false_alerts_per_week": 0.1}
+# So that noise raises incidents, which any difference in what was learned would move.
+JUMPY = {"false_alerts_per_week": 200}
+
+
+def outline(found):
+    return [[each[name] for name in FIELDS] for each in found if each["pages"]]
+
+
+def assert_agrees(api, monitor, **definition):
+    found, real = backtest(api, points_of=monitor.name, **definition), monitor.incidents(limit=500)
+    assert real and essence(found["incidents"]) == essence(real)
+    paging = real
+    if found["situations"] is not None:
+        assert outline(found["situations"]) == outline(paging := situations(monitor))
+    assert found["actual"] == {
+        "monitor": monitor.name,
+        "n_incidents": len(real),
+        "n_pages": sum(len(each["pages"]) for each in paging),
+        "is_unchanged": True,
+        "agrees": True,
+        "reasons": [],
+    }
+    return found
+
+
+def test_it_has_the_history_feedback_maintenance_and_newcomers_of_its_monitor(api, name):
+    slow = [(720, 740), (770, 780), (850, 900), (960, 970)]
+    fleet = Fleet("abc", {"a": slow, "b": [(760, 770), (820, 1000)], "c": [(950, 960)]})
+    monitor = Watched.create(api, name, fleet.csv(0, 700, "ab"), **JUMPY)
+
+    def judge(host, row, verdict):
+        own = [each for each in monitor.incidents(limit=500) if each["labels"]["host"] == host]
+        monitor.feedback([each for each in own if each["start"] <= fleet.time(row)][-1], verdict)
+
+    monitor.push(fleet.csv(700, 730))
+    judge("a", 720, "false_alarm")
+    monitor.push(fleet.csv(730, 830))
+    judge("b", 760, "real")
+    judge("b", 820, "new_normal")
+    for row in (600, 790, 840):
+        window = {"start": fleet.time(row), "duration": "2h", "labels": {"host": "a"}}
+        api.expect(201, "POST", f"{monitor.path}/maintenance", json=window)
+    monitor.push(fleet.csv(830, 1000))
+    found = assert_agrees(api, monitor, **JUMPY)
+    assert {"false_alarm", "new_normal"} <= {each["ending"] for each in found["incidents"]}
+
+    api.expect(204, "DELETE", f"/v1/datasets/{monitor.read()['dataset_id']}")
+    calmer = backtest(api, points_of=name)
+    assert calmer["n_incidents"] < calmer["actual"]["n_incidents"] == found["n_incidents"]
+    assert not calmer["actual"]["is_unchanged"] and not calmer["actual"]["agrees"]
+
+
+def test_it_has_the_situations_of_its_monitor_and_draws_them(api, name):
+    zone = range(1, 12, 3)
+    faults = [(zone, "latency", 8, 102, 130), ([0], "requests", 6, 150, 160)]
+    fleet = Zones(13, [*faults, ([12], "cpu", 3, 0, 200)], {12: (135, 200)})
+    monitor = fleet.watched(api, name)
+    monitor.push(fleet.csv(HISTORY, 108))
+    (first,) = situations(monitor)
+    api.expect(
+        200, "POST", f"/v1/situations/{first['id']}/feedback", json={"verdict": "false_alarm"}
+    )
+    monitor.push(fleet.csv(108, 180))
+    found = assert_agrees(api, monitor, **SITUATIONS)
+    paged = [each for each in found["situations"] if each["pages"]]
+    assert [each["ending"] for each in paged] == ["false_alarm", None, "recovered"]
+
+    path = f"/v1/backtests/{found['id']}/situations"
+    pictures = [
+        api.read(address)["picture"]
+        for address in (
+            f"{path}/{paged[2]['id']}",
+            f"/v1/situations/{situations(monitor)[2]['id']}",
+        )
+    ]
+    replayed, live = ([(r["labels"], r["sizes"]) for r in each["rows"]] for each in pictures)
+    assert replayed == live and max(live[0][1]) > 1
+    assert "no situation" in api.expect(404, "GET", f"{path}/sit_absent")
+
+
+@pytest.mark.parametrize("n_history", [0, 300])
+def test_it_outlasts_the_stored_points_and_says_when_it_cannot(deploy, n_history):
+    api, fleet = deploy(keep_points_days=1).api(), Fleet("a", {"a": [(400, 410), (1400, 1410)]})
+    monitor = Watched.create(api, "shop", n_history and fleet.csv(0, n_history), **JUMPY)
+    for row in range(n_history, 1500, 100):
+        monitor.push(fleet.csv(row, row + 100))
+    assert monitor.series("a", window="30d")["times"][0] > fleet.time(410)
+    assert_agrees(api, monitor, **JUMPY)
+
+    definition = {"source": "push", "by": ["host"], "false_alerts_per_week": 0.001}
+    api.expect(200, "PUT", monitor.path, json=definition)
+    actual = backtest(api, points_of="shop")["actual"]
+    assert actual["is_unchanged"] and not actual["agrees"]
+    assert any("has been changed" in each for each in actual["reasons"])
