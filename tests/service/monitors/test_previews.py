@@ -2,13 +2,16 @@
 
 import pytest
 
-from tests.support.streams import Fleet, Watched, backtest, essence
+from tests.support.streams import CALM, Fleet, Watched, backtest, essence
 from tests.support.zones import HISTORY, Zones, situations
 
 FIELDS = ("start", "end", "ending", "pages", "labels", "explanation", "severity", "peak_score")
 SITUATIONS = {"page_for": "situations", "false_alerts_per_week": 0.1}
-# So that noise raises incidents, which any difference in what was learned would move.
-JUMPY = {"false_alerts_per_week": 200}
+
+
+@pytest.fixture(scope="module")
+def forgetful(deploy_for_module):
+    return deploy_for_module(keep_points_days=1).api()
 
 
 def outline(found):
@@ -35,7 +38,7 @@ def assert_agrees(api, monitor, **definition):
 def test_it_has_the_history_feedback_maintenance_and_newcomers_of_its_monitor(api, name):
     slow = [(720, 740), (770, 780), (850, 900), (960, 970)]
     fleet = Fleet("abc", {"a": slow, "b": [(760, 770), (820, 1000)], "c": [(950, 960)]})
-    monitor = Watched.create(api, name, fleet.csv(0, 700, "ab"), **JUMPY)
+    monitor = Watched.create(api, name, fleet.csv(0, 700, "ab"))
 
     def judge(host, row, verdict):
         own = [each for each in monitor.incidents(limit=500) if each["labels"]["host"] == host]
@@ -50,11 +53,12 @@ def test_it_has_the_history_feedback_maintenance_and_newcomers_of_its_monitor(ap
         window = {"start": fleet.time(row), "duration": "2h", "labels": {"host": "a"}}
         api.expect(201, "POST", f"{monitor.path}/maintenance", json=window)
     monitor.push(fleet.csv(830, 1000))
-    found = assert_agrees(api, monitor, **JUMPY)
+    found = assert_agrees(api, monitor)
     assert {"false_alarm", "new_normal"} <= {each["ending"] for each in found["incidents"]}
 
     api.expect(204, "DELETE", f"/v1/datasets/{monitor.read()['dataset_id']}")
-    calmer = backtest(api, points_of=name)
+    assert_agrees(api, monitor)
+    calmer = backtest(api, points_of=name, min_change=100)
     assert calmer["n_incidents"] < calmer["actual"]["n_incidents"] == found["n_incidents"]
     assert not calmer["actual"]["is_unchanged"] and not calmer["actual"]["agrees"]
 
@@ -88,16 +92,16 @@ def test_it_has_the_situations_of_its_monitor_and_draws_them(api, name):
 
 
 @pytest.mark.parametrize("n_history", [0, 300])
-def test_it_outlasts_the_stored_points_and_says_when_it_cannot(deploy, n_history):
-    api, fleet = deploy(keep_points_days=1).api(), Fleet("a", {"a": [(400, 410), (1400, 1410)]})
-    monitor = Watched.create(api, "shop", n_history and fleet.csv(0, n_history), **JUMPY)
+def test_it_outlasts_the_stored_points_and_says_when_it_cannot(forgetful, name, n_history):
+    api, fleet = forgetful, Fleet("a", {"a": [(400, 410), (1400, 1410)]})
+    monitor = Watched.create(api, name, n_history and fleet.csv(0, n_history))
     for row in range(n_history, 1500, 100):
         monitor.push(fleet.csv(row, row + 100))
     assert monitor.series("a", window="30d")["times"][0] > fleet.time(410)
-    assert_agrees(api, monitor, **JUMPY)
+    assert_agrees(api, monitor)
 
-    definition = {"source": "push", "by": ["host"], "false_alerts_per_week": 0.001}
-    api.expect(200, "PUT", monitor.path, json=definition)
-    actual = backtest(api, points_of="shop")["actual"]
+    definition = {"source": "push", "by": ["host"], "min_change": 100}
+    api.expect(200, "PUT", monitor.path, json=CALM | definition)
+    actual = backtest(api, points_of=name, min_change=100)["actual"]
     assert actual["is_unchanged"] and not actual["agrees"]
     assert any("has been changed" in each for each in actual["reasons"])

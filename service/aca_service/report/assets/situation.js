@@ -110,7 +110,7 @@ export function replayedSituation(situation, incidents, link, entityLink) {
       "section",
       { class: "panel" },
       element("h2", {}, own.length ? `Its ${counted(own.length, "incident")}` : "No incidents"),
-      incidentList(own, { link, none }),
+      incidentList(own, /** @type {object} */ ({ link, none })),
     ),
   ];
 }
