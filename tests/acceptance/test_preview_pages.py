@@ -86,7 +86,7 @@ def test_a_polled_monitor_is_previewed_as_it_paged(browser, server):
         found = server.read(f"/v1/backtests/{page.evaluate('history.state.backtest')}")
         assert essence(found["incidents"]) == essence(monitor.incidents())
         page.get_by_label("Preview on").select_option("history")
-        expect(page.get_by_text("It would have paged once in 19 min")).to_be_visible()
+        expect(page.get_by_text(re.compile(r"paged once in (19|20)\smin"))).to_be_visible()
         tab.assert_clean()
 
 

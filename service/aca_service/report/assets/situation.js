@@ -1,7 +1,7 @@
 // One situation: what, when, how many and where. The interface and a replay's page share it.
 
 import { element } from "./dom.js";
-import { counted, whole } from "./format.js";
+import { whole } from "./format.js";
 import { incidentList, severityBadge } from "./incident.js";
 import { pictureView } from "./picture.js";
 import { agoText, clockText, durationText, instant, listedTime, spanText } from "./times.js";
@@ -109,7 +109,7 @@ export function replayedSituation(situation, incidents, link, entityLink) {
     element(
       "section",
       { class: "panel" },
-      element("h2", {}, own.length ? `Its ${counted(own.length, "incident")}` : "No incidents"),
+      element("h2", {}, own.length ? "Its incidents" : "No incidents"),
       incidentList(own, /** @type {object} */ ({ link, none })),
     ),
   ];

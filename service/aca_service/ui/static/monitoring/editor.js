@@ -31,6 +31,7 @@ const PASTS = [
 ];
 // With any of these changed, the monitor's stored points are not the definition's rows.
 const ROWS = ["source", "queries", "by", "dataset_id", "window", "step"];
+const BY_VARIABLE = ["direction", "min_change", "min_amount"];
 
 /** With `id` it edits that monitor. A new one may start from the query's `definition`. */
 export async function showEditor(root, { id, query }) {
@@ -62,7 +63,7 @@ export async function showEditor(root, { id, query }) {
     if (definition.source === "push") return { ...rest, dataset_id };
     // The server refuses a setting for a query that has been removed.
     const isQueried = ([variable]) => Object.hasOwn(queries, variable.split("{")[0]);
-    for (const key of ["direction", "min_change"].filter((key) => typeof rest[key] === "object")) {
+    for (const key of BY_VARIABLE.filter((each) => typeof rest[each] === "object")) {
       rest[key] = Object.fromEntries(Object.entries(rest[key]).filter(isQueried));
     }
     return { ...rest, queries };
