@@ -31,7 +31,6 @@ const PASTS = [
 ];
 // With any of these changed, the monitor's stored points are not the definition's rows.
 const ROWS = ["source", "queries", "by", "dataset_id", "window", "step"];
-const BY_VARIABLE = ["direction", "min_change", "min_amount"];
 
 /** With `id` it edits that monitor. A new one may start from the query's `definition`. */
 export async function showEditor(root, { id, query }) {
@@ -61,12 +60,12 @@ export async function showEditor(root, { id, query }) {
   function settled() {
     const { name, queries, dataset_id, ...rest } = definition;
     if (definition.source === "push") return { ...rest, dataset_id };
-    // The server refuses a setting for a query that has been removed.
-    const isQueried = ([variable]) => Object.hasOwn(queries, variable.split("{")[0]);
-    for (const key of BY_VARIABLE.filter((each) => typeof rest[each] === "object")) {
-      rest[key] = Object.fromEntries(Object.entries(rest[key]).filter(isQueried));
-    }
-    return { ...rest, queries };
+    // The form trims a query, and one that differs by a space would make the monitor forget.
+    const asSaved = ([key, text]) => [
+      key,
+      saved?.queries?.[key]?.trim() === text ? saved.queries[key] : text,
+    ];
+    return { ...rest, queries: Object.fromEntries(Object.entries(queries).map(asSaved)) };
   }
 
   /** The definition, on the points that the monitor has kept. */
@@ -87,7 +86,7 @@ export async function showEditor(root, { id, query }) {
 
   function hasSameRows() {
     const text = (each) => JSON.stringify(ROWS.map((key) => each[key] ?? null));
-    return Boolean(saved) && text(definition) === text(saved);
+    return Boolean(saved) && text(settled()) === text(saved);
   }
 
   function tryOut() {
