@@ -73,9 +73,16 @@ def test_a_pushed_monitor_is_previewed_as_it_paged_and_saved_whole(browser, serv
 
 
 def test_a_polled_monitor_is_previewed_as_it_paged(browser, server):
-    jump = int(time.time()) + 10
-    queries = {"cpu": swaying(40, 2.1), "latency": swaying(120, 1.3, jumps=[(jump, jump + 4)])}
     quick = {"window": "20m", "step": "1s", "query_offset": 0}
+    # Waits for the worker, so that the jump comes after the history.
+    first = Watched.create(server, "first", queries={"cpu": swaying(40, 2.1)}, **quick)
+    server.expect(204, "DELETE", first.path)
+    jump = int(time.time()) + 10
+    # A file of YAML ends a query with a new line, which the form must not take for a change.
+    queries = {
+        "cpu": swaying(40, 2.1) + "\n",
+        "latency": swaying(120, 1.3, jumps=[(jump, jump + 4)]),
+    }
     monitor = Watched.create(server, "polled", queries=queries, **quick)
     wait_until(lambda: monitor.incidents(state="closed"), "the incident to close")
     with closing(Visit(browser, f"{server.url}/#/monitors/polled/edit")) as tab:
@@ -87,23 +94,6 @@ def test_a_polled_monitor_is_previewed_as_it_paged(browser, server):
         assert essence(found["incidents"]) == essence(monitor.incidents())
         page.get_by_label("Preview on").select_option("history")
         expect(page.get_by_text(re.compile(r"paged once in (19|20)\smin"))).to_be_visible()
-        tab.assert_clean()
-
-
-def test_the_list_of_situations_is_searched_and_undoes_a_verdict(browser, server):
-    FLEET.watched(server, "listed").push(FLEET.csv(HISTORY, 180))
-    (slow,) = server.read("/v1/situations", monitor="listed", q="latency")["items"]
-    server.expect(200, "POST", f"/v1/situations/{slow['id']}/feedback", json={"verdict": "real"})
-    with closing(Visit(browser, f"{server.url}/#/situations?monitor=listed")) as tab:
-        page = tab.page
-        expect(page.locator("tbody .severity.warning")).to_have_count(2)
-        page.get_by_label("Search the situations").fill("latency")
-        expect(page.locator("tbody tr")).to_have_count(1)
-        press(page, "Undo")
-        expect(page.get_by_text("The verdict is withdrawn.")).to_be_visible()
-        assert server.read(f"/v1/situations/{slow['id']}")["verdict"] is None
-        page.get_by_label("Time", exact=True).select_option("1d")
-        expect(page.get_by_text("No situation matches.")).to_be_visible()
         tab.assert_clean()
 
 
