@@ -102,6 +102,6 @@ def test_the_report_of_a_replay_leads_with_its_situations(browser, tmp_path):
     command = "replay fleet.csv --by host,zone --history 100 --page-for situations --report a.html"
     subprocess.run([ACA, *command.split()], cwd=tmp_path, check=True, capture_output=True)
     with closing(Visit(browser, (tmp_path / "a.html").as_uri())) as tab:
-        expect(tab.page.locator("h2").first).to_have_text("The situations that would have paged")
+        expect(tab.page.locator("h2").first).to_have_text("Situations that would page")
         assert_opens_the_situation(tab.page)
         tab.assert_clean()

@@ -43,7 +43,7 @@ const listPanel = (title, list) =>
 
 const overview = [
   situations.length > 0 &&
-    listPanel("The situations that would have paged", situationList(situations, link)),
+    listPanel("Situations that would page", situationList(situations, link)),
   element(
     "div",
     { class: "replay" },

@@ -120,7 +120,7 @@ async function backtestView(backtest, entityId) {
       element(
         "section",
         { class: "panel stack close" },
-        element("h2", {}, "The situations that would have paged"),
+        element("h2", {}, "Situations that would page"),
         inParts(paged, (some) =>
           situationList(some, (situation) => address(`backtests/${id}`, { situation })),
         ),
