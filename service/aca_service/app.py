@@ -26,7 +26,7 @@ from aca_service.monitors.entity_endpoints import router as entities
 from aca_service.monitors.incident_endpoints import router as incidents
 from aca_service.monitors.polling import polling
 from aca_service.monitors.situation_endpoints import router as situations
-from aca_service.monitors.streams import StreamCache
+from aca_service.monitors.streams import StreamCache, renewing
 from aca_service.notifications.sending import sending
 from aca_service.operations.endpoints import router as operations
 from aca_service.operations.metrics import Metrics
@@ -88,6 +88,7 @@ def create_app(backend: Backend) -> FastAPI:
             background.enter_context(sweeping(backend))
             background.enter_context(sending(backend))
             background.enter_context(polling(backend, streams))
+            background.enter_context(renewing(backend.db, streams))
             yield
         backend.db.engine.dispose()
 
