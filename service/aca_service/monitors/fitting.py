@@ -41,9 +41,10 @@ def run_monitor_fit(attempt: Attempt) -> Store:
     changes = _begin_entities(attempt, name, definition, history)
     history.notices += entity_notices([(c.entity.labels, c.entity.notices) for c in changes])
     store_model = None
-    if not definition.by:
+    if history.entities and not definition.by:
         # Rows that can't make a model, such as constant ones, may still make a stream.
-        with suppress(*((ACAError, InvalidRequestError) if history.is_given else ())):
+        is_optional = history.is_given or history.is_thinned
+        with suppress(*((ACAError, InvalidRequestError) if is_optional else ())):
             store_model = fit_version(attempt, history.entities[0][1])
     if n_short := sum(not change.files for change in changes):
         message = (
@@ -59,6 +60,8 @@ def run_monitor_fit(attempt: Attempt) -> Store:
         _install(session, settings, monitor, changes, history)
         if history.end and (changes or not monitor.polled_until):
             monitor.polled_until = min(history.end, monitor.polled_until or history.end)
+            if history.outages and monitor.polled_until == history.end:
+                monitor.outages = history.outages.with_older(monitor.outages, history.end)
         if store_model:
             store_model(session, job)
             newest = session.get_one(Model, job.model_id)

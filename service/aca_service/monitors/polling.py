@@ -24,9 +24,9 @@ from aca_service.monitors.limits import count_entities
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import current_model
 from aca_service.monitors.sharing import Share
-from aca_service.monitors.sources.polled import Polled, rows_of, table_if_any
+from aca_service.monitors.sources.polled import Answers, Polled, rows_of, table_if_any
 from aca_service.monitors.streams import StreamCache
-from aca_service.prometheus.entities import Entities, Key
+from aca_service.prometheus.entities import Key
 from aca_service.prometheus.schemas import seconds
 from aca_service.prometheus.service import grid_after
 from aca_service.tables import Table
@@ -144,14 +144,17 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
         complete_until - round(1000 * seconds(definition.window)),
     )
     most = min(_MOST_STEPS_AT_ONCE, 1 + _POINTS_AT_ONCE // (n_entities or 1))
-    arrivals = []
+    arrivals, outages = [], monitor.outages
     if grid := grid_after(position, step, settings, offset, most):
-        fetched, position = source.fetch(grid), grid.end
+        fetched, position = source.fetch(grid, carried=outages), grid.end
+        outages = fetched.outages
         arrivals = [
             (source.labels_of(key), partial(_new_rows, fetched, key, fixed)) for key in fetched.keys
         ]
 
     def finish(locked: Monitor, complaint: str | None) -> None:
+        if position > (locked.polled_until or 0):
+            locked.outages = outages
         locked.polled_until = max(position, locked.polled_until or position)
         locked.poll_failures, locked.poll_error = 0, complaint
         locked.next_poll_at = as_datetime(position) + timedelta(seconds=step + offset)
@@ -159,9 +162,12 @@ def _poll(backend: Backend, streams: StreamCache, name: str) -> None:
     take(backend, streams, monitor, arrivals, finish)
 
 
-def _new_rows(fetched: Entities, key: Key, fixed: list[str] | None, entity: Entity) -> Table | None:
+def _new_rows(fetched: Answers, key: Key, fixed: list[str] | None, entity: Entity) -> Table | None:
     variables = entity.variables
     if not entity.generation:
+        # It waits for a ramp to end, or its stream could begin without that variable.
+        if fetched.withheld.get(key, set()) - {name.partition("{")[0] for name in variables}:
+            return None
         table = None if fixed else table_if_any(fetched, key)
         variables = fixed or list(dict.fromkeys([*variables, *(table.variables if table else ())]))
     if not variables:

@@ -6,6 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from aca_service.db.base import Base, WithNotices, utc_now
 from aca_service.monitors.schemas import Definition
+from aca_service.prometheus.outages import Outages
 
 
 class Monitor(Base):
@@ -45,6 +46,15 @@ class Monitor(Base):
 
     def in_use(self) -> Definition:
         return Definition.model_validate(self.active or self.definition)
+
+    @property
+    def outages(self) -> Outages:
+        """As they stood at `polled_until`."""
+        return Outages.model_validate(self.reading.get("outages", {}))
+
+    @outages.setter
+    def outages(self, outages: Outages) -> None:
+        self.reading = self.reading | {"outages": outages.model_dump()}
 
 
 class Gathering(Base):
@@ -126,7 +136,7 @@ class Entity(WithNotices, Base):
     """Once it has a point of this time or later, it takes up its monitor's new parameters."""
     components: Mapped[list[Any]] = mapped_column(JSON)
     learned: Mapped[dict[str, Any] | None]
-    """As of its last refit: the length of its `history`, its `cycles`, and when others are `due`."""
+    """As of its last refit: its `history`, its `cycles`, and when others are `due`."""
 
     step: Mapped[int | None] = mapped_column(BigInteger)
     last_time: Mapped[int] = mapped_column(BigInteger)

@@ -12,6 +12,7 @@ from aca_service.jobs.attempt import Attempt
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.notices import Notice
+from aca_service.prometheus.outages import Outages
 from aca_service.settings import Settings
 from aca_service.tables import Table
 
@@ -27,6 +28,10 @@ class History:
     """How to read the rows that follow it."""
     end: int | None = None
     """The last step that was fetched."""
+    outages: Outages | None = None
+    """As they stood at that step."""
+    is_thinned: bool = False
+    """Values that an outage distorts were left out, so what remains may be too little."""
 
     @property
     def is_given(self) -> bool:

@@ -18,8 +18,10 @@ from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.monitors.sources.base import History, Source
 from aca_service.notices import Notice
-from aca_service.prometheus.client import Grid, ensure_configured
-from aca_service.prometheus.entities import Entities, Followed, Key
+from aca_service.prometheus.alignment import with_values
+from aca_service.prometheus.client import Fetched, Grid, ensure_configured
+from aca_service.prometheus.entities import Entities, Followed, Key, key_of
+from aca_service.prometheus.outages import Outages, fetch_sound
 from aca_service.prometheus.schemas import Span
 from aca_service.prometheus.service import fetch_entities, grid_of, offset_seconds
 from aca_service.tables import Table
@@ -28,6 +30,34 @@ _CHECKED_STEPS = 20
 _CHECK_SECONDS = 10
 # An entity that has been silent for this many steps is gone, and gets no model.
 _RECENT_STEPS = 10
+
+
+class Answers(Entities):
+    """Less the values that a dead or returning exporter distorts."""
+
+    def __init__(
+        self, raw: Fetched, sound: Fetched, outages: Outages, by: Sequence[str], grid: Grid
+    ) -> None:
+        super().__init__(sound, by, grid)
+        self.outages = outages
+        self._raw, self._by = raw, by
+        self.withheld: dict[Key, set[str]] = {}
+        """The queries of which an entity had values, and has none left."""
+        self.is_thinned = False
+        for name, series in raw.series.items():
+            thinned = {
+                labels
+                for labels, column in series.items()
+                if not np.array_equal(column, sound.series[name][labels], equal_nan=True)
+            }
+            if thinned:
+                self.is_thinned = True
+                left = {key_of(dict(labels), by) for labels in with_values(sound.series[name])}
+                for key in {key_of(dict(labels), by) for labels in thinned} - left:
+                    self.withheld.setdefault(key, set()).add(name)
+
+    def require_data(self) -> None:
+        Entities(self._raw, self._by, self.grid).require_data()
 
 
 class Polled(Source):
@@ -45,7 +75,7 @@ class Polled(Source):
         latest = Grid(window.end - (size - 1) * window.step, window.step, size)
         timeout = min(_CHECK_SECONDS, self.settings.prometheus_timeout_seconds)
         with suppress(UpstreamError):
-            fetched = self.fetch(latest, timeout)
+            fetched = self._sample(latest, timeout)
             check_entities(len(fetched.keys), self.settings)
             if need_data:
                 try:
@@ -53,7 +83,7 @@ class Polled(Source):
                 except InvalidRequestError:
                     # A query that is silent now may have data earlier in the window.
                     with suppress(TooLargeError):
-                        self.fetch(window, timeout).require_data()
+                        self._sample(window, timeout).require_data()
 
     def needs_fit(self, active: Definition | None) -> bool:
         return True
@@ -64,18 +94,23 @@ class Polled(Source):
         self._check_size(grid, timeout)
         fetched = self.fetch(grid, timeout, lambda: attempt.report(0))
         fetched.require_data()
+        history = History([], end=grid.end, outages=fetched.outages, is_thinned=fetched.is_thinned)
         if not by:
-            table = fetched.training_table(())
-            notices = concerns_of(table, by)
-            return History([({}, table, fetched.followed(()))], notices, end=grid.end)
+            with suppress(*[InvalidRequestError] * fetched.is_thinned):
+                table = fetched.training_table(())
+                history.entities = [({}, table, fetched.followed(()))]
+                history.notices = concerns_of(table, by)
+            return history
         entities = [
             (self.labels_of(key), rows, fetched.followed(key))
             for key in fetched.keys
-            if (rows := table_if_any(fetched, key))
+            # Or its stream would begin without those variables.
+            if key not in fetched.withheld
+            and (rows := table_if_any(fetched, key))
             and times_of(rows)[-1] >= grid.end - _RECENT_STEPS * grid.step
         ]
         notices = _notices_of([(labels, rows.notices) for labels, rows, _ in entities])
-        return History(entities, [*fetched.notices, *notices], end=grid.end)
+        return replace(history, entities=entities, notices=[*fetched.notices, *notices])
 
     def past(
         self,
@@ -93,15 +128,15 @@ class Polled(Source):
         earlier = Grid(grid.start - size * grid.step, grid.step, size) if start else None
         for each in filter(None, (grid, earlier)):
             self._check_size(each, timeout)
-        fetched = self.fetch(grid, timeout, on_answer)
+        before = self.fetch(earlier, timeout, on_answer) if earlier else None
+        fetched = self.fetch(grid, timeout, on_answer, before.outages if before else None)
         fetched.require_data()
         check_entities(len(fetched.keys), self.settings)
-        before = self.fetch(earlier, timeout, on_answer) if earlier else None
 
         entities, histories, told = [], [], []
         for key in fetched.keys:
             labels = self.labels_of(key)
-            if before and (table := table_if_any(before, key)):
+            if before and key not in before.withheld and (table := table_if_any(before, key)):
                 histories.append((labels, table))
                 rows = rows_of(fetched, key, table.variables, before.followed(key))
             elif table := table_if_any(fetched, key):
@@ -131,12 +166,21 @@ class Polled(Source):
         return offset_seconds(self.settings, definition.offset_seconds(), definition.step_seconds())
 
     def fetch(
-        self, grid: Grid, timeout: float | None = None, on_answer: Callable[[], None] = lambda: None
-    ) -> Entities:
+        self,
+        grid: Grid,
+        timeout: float | None = None,
+        on_answer: Callable[[], None] = lambda: None,
+        carried: Outages | None = None,
+    ) -> Answers:
+        """`carried` are the outages as they stood at the step before."""
         queries, by = self.definition.queries or {}, self.definition.by
-        return fetch_entities(
-            self.settings, queries, by, grid, timeout=timeout, on_answer=on_answer
-        )
+        carried = carried or Outages()
+        found = fetch_sound(self.settings, queries, by, grid, carried, timeout, on_answer)
+        return Answers(*found, by, grid)
+
+    def _sample(self, grid: Grid, timeout: float | None) -> Entities:
+        queries, by = self.definition.queries or {}, self.definition.by
+        return fetch_entities(self.settings, queries, by, grid, timeout=timeout)
 
     def labels_of(self, key: Key) -> Labels:
         return dict(zip(self.definition.by, key, strict=True))
@@ -147,7 +191,7 @@ class Polled(Source):
             step = stride * grid.step
             few = Grid(grid.end - (_CHECKED_STEPS - 1) * step, step, _CHECKED_STEPS)
             remedy = "Take a shorter time or a longer `step`, or aggregate the queries."
-            check_cells(self.fetch(few, timeout).n_series * grid.size, self.settings, remedy)
+            check_cells(self._sample(few, timeout).n_series * grid.size, self.settings, remedy)
 
     def _window(self) -> Grid:
         definition = self.definition
