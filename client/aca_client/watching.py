@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from aca_client.records import LabelShare, Notice, Record, Share
+from aca_client.records import Knowledge, LabelShare, Notice, Record, Share
 from aca_client.results import Scores, import_pandas
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ class Entity(Record):
     incident_id: str | None
     variables: list[str]
     rows_needed: int
+    knowledge: Knowledge | None = None
+    outage: str | None = None
     warnings: list[str] = Field(default_factory=list)
     notices: list[Notice] = Field(default_factory=list)
 

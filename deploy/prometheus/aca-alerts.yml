@@ -68,14 +68,21 @@ groups:
             {{ with printf "aca_monitor_situation_info{situation=%q}" $labels.situation | query }}
             {{- label "explanation" (first .) }}{{ else }}a situation is open{{ end }}
 
+      # It has the label `sent_as` where the service tells Alertmanager of the silence itself.
       - alert: AcaMonitorDataMissing
-        expr: aca_monitor_data_fresh == 0 unless aca_monitor_in_maintenance == 1
+        expr: >-
+          (label_replace(
+              aca_monitor_data_fresh == 0 and aca_monitor_silence_notifies == 1
+                and on () min_over_time(aca_notifications_failing{receiver=~"alertmanager.*"}[10m]) == 0,
+              "sent_as", "AcaSilence", "", "")
+            or ignoring (sent_as) aca_monitor_data_fresh == 0)
+          unless ignoring (sent_as) aca_monitor_in_maintenance == 1
         for: 5m
         labels:
           severity: warning
         annotations:
           summary: >-
-            {{ $entity := "" }}{{ range $name, $text := $labels }}{{ if ne $name "__name__" }}
+            {{ $entity := "" }}{{ range $name, $text := $labels }}{{ if not (eq $name "__name__" "sent_as") }}
             {{- $entity = printf "%s%s=%q," $entity $name $text }}{{ end }}{{ end }}
             {{- $labels.monitor }} can't tell whether all is well: it lacks a model or current data.
             {{- range printf "topk(5, aca_monitor_variable_missing{%s} == 1)" $entity | query }}

@@ -22,22 +22,23 @@ from aca_service.words import quote_some
 
 
 def worst_first(
-    session: Session, settings: Settings, name: str, state: str | None, text: str
-) -> list[EntityView]:
+    session: Session, settings: Settings, name: str, state: str | None, text: str, page: slice
+) -> tuple[list[EntityView], int]:
+    """A page of them, and how many there are."""
     freshness = Freshness(get_or_raise(session, Monitor, name), settings)
-    views = [
-        freshness.view(entity)
+    found = [
+        entity
         for entity in entities_of(session, name)
         if state in (None, freshness.state(entity))
         and text.casefold() in " ".join(map("=".join, entity.labels.items())).casefold()
     ]
 
-    def place(view: EntityView) -> tuple[int, float, list[str]]:
+    def place(entity: Entity) -> tuple[int, float, list[str]]:
         # By name unless it alerts, so that a list which refreshes itself stands still.
-        severity = (view.score or 0) if view.incident_id else 0
-        return WORST_FIRST.index(view.state), -severity, list(view.labels.values())
+        severity = (entity.score or 0) if entity.incident_id else 0
+        return WORST_FIRST.index(freshness.state(entity)), -severity, list(entity.labels.values())
 
-    return sorted(views, key=place)
+    return [freshness.view(each) for each in sorted(found, key=place)[page]], len(found)
 
 
 def find(session: Session, name: str, entity_id: str, *, lock: bool = False) -> Entity:

@@ -68,8 +68,9 @@ def list_entities(
 ) -> Page[EntityView]:
     """The monitor's entities, the worst first. Without `by` there is one."""
     with api.db.read() as session:
-        found = entities.worst_first(session, api.settings, name, state, q)
-    return Page(**paging.envelope(found[paging.offset : paging.stop], len(found)))
+        page = slice(paging.offset, paging.stop)
+        found, total = entities.worst_first(session, api.settings, name, state, q, page)
+    return Page(**paging.envelope(found, total))
 
 
 @router.get("/entities/{entity_id}")

@@ -49,6 +49,7 @@ _MEANINGS = {
     "learning": "1 until there are enough points to judge by.",
     "time_aware": "0 while a model that knows no time gives the score.",
     "in_maintenance": "1 during a maintenance window.",
+    "silence_notifies": "1 while its data has stopped, and the service notifies of that itself.",
     "incident_open": "1 while an incident is open.",
     "incident_info": "1, with the open incident's id as a label.",
     "incident_start_timestamp_seconds": "When the open incident began.",
@@ -196,6 +197,8 @@ def _add_state(
         in_maintenance=bool(spans_for(status.maintenance, entity.labels)),
         incident_open=entity.incident_id is not None,
     )
+    if status.freshness.definition.notify_silence:
+        gauges.add(labels, silence_notifies=status.freshness.hearing(entity) != "heard")
     if incident := status.open_incidents.get(entity.id):
         gauges.add(labels | {"incident": incident.id}, incident_info=1)
         gauges.add(

@@ -24,6 +24,7 @@ from aca_service.monitors.limits import count_entities
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import current_model
 from aca_service.monitors.sharing import Share
+from aca_service.monitors.silence_watch import watching_for_silence
 from aca_service.monitors.sources.polled import Answers, Polled, rows_of, table_if_any
 from aca_service.monitors.streams import StreamCache
 from aca_service.prometheus.entities import Key
@@ -44,7 +45,7 @@ _MOST_STEPS_AT_ONCE = 2000
 
 @contextmanager
 def polling(backend: Backend, streams: StreamCache) -> Iterator[None]:
-    """Poll this process's share of the monitors for the length of the block."""
+    """Poll this process's share of the monitors, and look for silence, during the block."""
     stop, share = threading.Event(), Share(backend.db)
     running: dict[str, threading.Thread] = {}
     held: set[str] = set()
@@ -77,7 +78,8 @@ def polling(backend: Backend, streams: StreamCache) -> Iterator[None]:
     thread = threading.Thread(target=repeat, name="polling", daemon=True)
     thread.start()
     try:
-        yield
+        with watching_for_silence(backend):
+            yield
     finally:
         stop.set()
         thread.join(_LEAVING_SECONDS)

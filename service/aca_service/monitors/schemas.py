@@ -13,6 +13,8 @@ from aca_service.scoring.schemas import TOP_HELP, Group, Result
 from aca_service.tables import ReadOptions
 
 State = Literal["alerting", "failing", "no_data", "learning", "healthy"]
+SilenceCause = Literal["no_data", "exporter", "source"]
+SilenceEnding = Literal["recovered", "ignored", "unwatched"]
 Text = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 
 _STALE_STEPS = 3
@@ -89,6 +91,13 @@ class Definition(StreamParameters, Parameters):
             return 1000 * seconds(self.stale_after)
         return max(_STALE_STEPS * (step or _UNKNOWN_STEP), _LEAST_STALE)
 
+    def needs_no_fit_after(self, other: "Definition") -> bool:
+        """Whether it differs, and only in what no fit reads."""
+        changed = {
+            name for name in Definition.model_fields if getattr(self, name) != getattr(other, name)
+        }
+        return bool(changed) and changed <= {"units", "notify_silence"}
+
     def has_rows_of(self, other: "Definition") -> bool:
         """Whether a stream that learned under one may go on under the other."""
         if (self.source, self.queries, set(self.by)) != (
@@ -114,10 +123,46 @@ class EntityCounts(BaseModel):
     healthy: int = 0
 
 
+class Knowledge(BaseModel):
+    """What has been learned so far. The times hold if points keep coming."""
+
+    step_seconds: float | None = Field(description="Time between points. Null until it is known.")
+    history_seconds: float = Field(description="The length of the history that it learned from.")
+    cycles: list[Literal["day", "week"]] = Field(description="Those that it has found.")
+    is_young: bool = Field(description="It can't yet keep to `false_alerts_per_week`.")
+    judging_at: datetime | None = Field(default=None, description="While it is still learning.")
+    day_at: datetime | None = Field(
+        default=None,
+        description="By when it will have looked for a daily cycle. Null once it has, and until "
+        "judging begins.",
+    )
+    week_at: datetime | None = Field(default=None, description="The same for a weekly one.")
+    summary: str = Field(description="All of that in words.")
+
+
+class SilenceView(BaseModel):
+    """Data that has stopped, in a monitor with `notify_silence`."""
+
+    id: str
+    monitor: str | None = Field(description="Null if several have lost Prometheus together.")
+    state: Literal["open", "closed"] = "open"
+    cause: SilenceCause = Field(description="`source`: Prometheus can't be asked.")
+    labels: Labels = Field(description="Those that its entities share.")
+    start: datetime
+    end: datetime | None = None
+    ending: SilenceEnding | None = None
+    explanation: str = ""
+    n_entities: int = Field(default=0, description="Those that are still silent.")
+    entity_ids: list[str] = Field(default=[], description="The first 100 of those.")
+    monitors: list[str] = Field(default=[], description="Those that have lost Prometheus.")
+
+
 class MonitorView(MonitorCommand):
     state: State = Field(description="`failing`: it can't be fitted or evaluated; see `error`.")
     error: str | None = Field(description="Why the last evaluation or fit failed.")
     entities: EntityCounts = Field(description="How many in each state.")
+    knowledge: Knowledge = Field(description="That of its typical entity.")
+    silences: list[SilenceView] = Field(description="The open ones, with `notify_silence`.")
     last_time: datetime | None = Field(description="The newest point's time.")
     in_maintenance: bool = Field(description="A window is in force, for some entities or all.")
     model_id: str | None = Field(description="The model under its name. With `by` there is none.")
@@ -136,6 +181,10 @@ class EntityView(BaseModel):
     incident_id: str | None = Field(description="Its open incident.")
     variables: list[str]
     rows_needed: int = Field(description="How many more it must learn from; 0 once it is judged.")
+    knowledge: Knowledge
+    outage: str | None = Field(
+        description="In words, that its exporter is down or has just started."
+    )
     warnings: list[str] = Field(description="About the history that it last learned from.")
     notices: Notices
 

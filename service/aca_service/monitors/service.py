@@ -20,8 +20,9 @@ from aca_service.jobs.records import ACTIVE, Job
 from aca_service.jobs.schemas import JobView
 from aca_service.models.limits import check_parameters
 from aca_service.models.versions import resolve_id, set_monitored
-from aca_service.monitors import gathering, maintenance, storing
+from aca_service.monitors import gathering, maintenance, silence_watch, storing
 from aca_service.monitors.changes import retune
+from aca_service.monitors.knowledge import typical
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import NEVER, failed_fit, newest_job, submit_monitor_fit
 from aca_service.monitors.schemas import Definition, EntityCounts, MonitorView
@@ -77,9 +78,14 @@ def create_monitor(
 
 def redefine(session: Session, settings: Settings, name: str, definition: Definition) -> Monitor:
     """Store the definition. If it needs a fit, the one in use goes on until that has succeeded."""
-    monitor = _lock_and_cancel_fit(session, name)
+    monitor, was_fitting = _lock_and_cancel_fit(session, name)
+    was_settled = monitor.definition == monitor.active and not (was_fitting or monitor.fit_failures)
     monitor.definition = definition.model_dump(include=set(Definition.model_fields))
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
+    if monitor.watching_since and definition.needs_no_fit_after(monitor.in_use()):
+        activate(session, settings, monitor, definition)
+        if was_settled:
+            return monitor
     if _needs_fit(monitor, settings):
         if definition.dataset_id:
             hold_timed_dataset(session, definition.dataset_id)
@@ -122,6 +128,11 @@ def activate(
     if definition.forget_after != before.forget_after:
         for entity in entities:
             storing.mark_seen(entity, definition, entity.seen_at)
+    if definition.units != before.units:
+        for entity in entities:
+            entity.units = definition.units_of(entity.variables, monitor.reading.get("units", {}))
+    if definition.notify_silence:
+        silence_watch.attend(session, monitor.name)
     gathered = gathering.gathers(monitor)
     if gathered and definition.page_for == "incidents":
         gathering.stop(session, settings, monitor)
@@ -178,6 +189,8 @@ def view(session: Session, settings: Settings, monitor: Monitor) -> MonitorView:
         state=overall(counts, error),
         error=error,
         entities=EntityCounts.model_validate(counts),
+        knowledge=freshness.knowledge(typical(entities)),
+        silences=silence_watch.open_silences(session, monitor.name),
         last_time=as_datetime(max(each.last_time for each in entities)) if entities else None,
         in_maintenance=bool(maintenance.in_force(session, monitor.name)),
         model_id=model_id,
@@ -193,7 +206,7 @@ def _next_fit(monitor: Monitor, *, retrying: bool) -> datetime | None:
 
 
 def delete_monitor(session: Session, settings: Settings, name: str) -> None:
-    monitor = _lock_and_cancel_fit(session, name)
+    monitor, _ = _lock_and_cancel_fit(session, name)
     storing.remove(session, settings, locked_entities(session, name))
     gathering.stop(session, settings, monitor)
     incidents.delete_all(session, name)
@@ -201,7 +214,8 @@ def delete_monitor(session: Session, settings: Settings, name: str) -> None:
     session.delete(monitor)
 
 
-def _lock_and_cancel_fit(session: Session, name: str) -> Monitor:
+def _lock_and_cancel_fit(session: Session, name: str) -> tuple[Monitor, bool]:
+    """Also says whether there was one."""
     get_or_raise(session, Monitor, name)
     unfinished = select(Job.id).where(Job.monitor == name, Job.status.in_(ACTIVE)).with_for_update()
     # The job first, as the worker that stores it does. Then again: one may have just started.
@@ -209,4 +223,4 @@ def _lock_and_cancel_fit(session: Session, name: str) -> Monitor:
     monitor = get_or_raise(session, Monitor, name, lock=True)
     if job_id := session.scalar(unfinished):
         jobs.cancel(session, job_id)
-    return monitor
+    return monitor, job_id is not None

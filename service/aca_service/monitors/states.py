@@ -2,15 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session, defer
 
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.db.base import utc_now
+from aca_service.monitors.knowledge import knowledge_of, rows_needed
 from aca_service.monitors.records import Entity, Monitor
-from aca_service.monitors.schemas import EntityView, State
+from aca_service.monitors.schemas import EntityView, Knowledge, State
+from aca_service.monitors.silences import Status
 from aca_service.monitors.sources import source_of
+from aca_service.prometheus.entities import Key, key_of
+from aca_service.prometheus.losses import Outage, describe
 from aca_service.settings import Settings
 
 WORST_FIRST: tuple[State, ...] = ("alerting", "no_data", "learning", "healthy")
@@ -36,6 +41,40 @@ class Freshness:
             entity.complete and self.is_heard(entity) and self.source.is_current(entity, self.now)
         )
 
+    def outage(self, entity: Entity) -> str | None:
+        return describe(found) if (found := self._outages_of(entity)) else None
+
+    def hearing(self, entity: Entity) -> Status:
+        """A variable that only lacks a value is no silence: a latency has none without requests."""
+        if self._monitor.poll_failures:
+            return "unknown"
+        if states := {each.state for each in self._outages_of(entity)}:
+            return "starting" if states == {"starting"} else "silent"
+        return "heard" if self.source.is_heard(self._monitor, entity, self.now) else "silent"
+
+    def _outages_of(self, entity: Entity) -> list[Outage]:
+        if not self._outages or self._monitor.poll_failures:
+            return []
+        found = self._outages.get(key_of(entity.labels, self.definition.by), [])
+        if found and entity.complete and self.source.is_heard(self._monitor, entity, self.now):
+            # Another series has taken over, unless it is an aggregate that goes on without a part.
+            return [each for each in found if each.kept and each.state == "down"]
+        return [each for each in found if each.has_died or not each.kept]
+
+    @cached_property
+    def _outages(self) -> dict[Key, list[Outage]]:
+        found: dict[Key, list[Outage]] = {}
+        for each in self._monitor.outages.open:
+            found.setdefault(key_of(each.labels, self.definition.by), []).append(each)
+        return found
+
+    def knowledge(self, entity: Entity | None) -> Knowledge:
+        present = self.now
+        if entity and self.is_heard(entity):
+            # So that the times stand still from one reading to the next.
+            present = max(as_milliseconds(entity.seen_at), entity.last_time)
+        return knowledge_of(entity, self.definition, present)
+
     def state(self, entity: Entity) -> State:
         if entity.incident_id:
             return "alerting"
@@ -47,7 +86,6 @@ class Freshness:
         return Counter(map(self.state, entities))
 
     def view(self, entity: Entity) -> EntityView:
-        lacking = max(1, self.definition.learning_rows - entity.n_learning)
         return EntityView(
             id=entity.id,
             labels=entity.labels,
@@ -57,7 +95,9 @@ class Freshness:
             data_fresh=self.is_fresh(entity),
             incident_id=entity.incident_id,
             variables=entity.variables,
-            rows_needed=0 if entity.generation else lacking,
+            rows_needed=rows_needed(entity, self.definition),
+            knowledge=self.knowledge(entity),
+            outage=self.outage(entity),
             warnings=entity.warnings,
             notices=entity.notices,
         )

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 from sqlalchemy import ColumnElement, case, delete, func, literal, select
@@ -24,6 +25,7 @@ _LONGEST_PAUSE_SECONDS = 60
 # As Alertmanager asks: if it restarts before it has passed a closing on, it forgets it.
 _CLOSING_REPEATED_FOR = timedelta(minutes=5)
 _KEPT_AFTER_CLOSING = timedelta(days=3)
+_PAGES = (Notification.receiver, Notification.severities, Notification.latest)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Claim:
 
 
 def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) -> None:
-    """Queue the JSON document of an incident or a situation, in the transaction that stores it.
+    """Queue the JSON document of an incident, situation or silence, in the same transaction.
 
     It may be called again at any time. Nothing changes once the incident has closed.
     """
@@ -49,7 +51,11 @@ def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) 
     else:
         news["closed_at"] = changes["closed_at"] = now
     changes["due_at"] = case((is_due, literal(now, UtcDateTime)), else_=Notification.due_at)
+    known = select(*_PAGES).where(Notification.incident_id == incident["id"])
+    earlier = {row.receiver: row for row in session.execute(known)}
     for receiver in receivers:
+        severities = _severities(document, earlier.get(receiver.name))
+        news["severities"] = changes["severities"] = severities
         session.execute(
             upsert(session, Notification)
             .values(incident_id=incident["id"], receiver=receiver.name)
@@ -60,6 +66,12 @@ def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) 
                 where=Notification.closed_at.is_(None),
             )
         )
+
+
+def _severities(incident: Mapping[str, Any], earlier: Any) -> list[str]:
+    """A page keeps the severity that it was first announced with, or the lack of one."""
+    kept = (earlier.severities or [""] * len(page_times(earlier.latest))) if earlier else []
+    return kept + [incident.get("severity", "")] * (len(page_times(incident)) - len(kept))
 
 
 def announced(session: Session, ids: Sequence[str]) -> set[str]:
@@ -107,11 +119,12 @@ def claim_due(db: Database, receiver: Receiver) -> Claim | None:
 
 
 def _next_event(row: Notification) -> Event:
+    event = partial(Event, severities=row.severities or ())
     if row.delivered and _owes_a_page(row):
-        return Event(PAGED, row.latest, row.last_page + 1)
+        return event(PAGED, row.latest, row.last_page + 1)
     if row.closed_at is None:
-        return Event(OPENED, row.latest)
-    return Event(CLOSED, row.latest) if row.delivered else Event(OPENED, row.first)
+        return event(OPENED, row.latest)
+    return event(CLOSED, row.latest) if row.delivered else event(OPENED, row.first)
 
 
 def _owes_a_page(row: Notification) -> bool:

@@ -16,6 +16,12 @@ from aca_service.words import NOT_RECOVERED, labels_text
 
 # Alertmanager resolves an alert at its end. This one outlasts a restart or an upgrade of ours.
 _ALERT_LASTS = timedelta(hours=1)
+_SEVERITY = "incident_severity"
+_SILENCE_ENDINGS = {
+    "recovered": "Data is back now.",
+    "ignored": "Maintenance has begun since, so data is not known to be back.",
+    "unwatched": "Silence is no longer watched for here, so data is not known to be back.",
+}
 
 
 def page_times(incident: Mapping[str, Any]) -> list[str]:
@@ -28,24 +34,35 @@ class Event:
     kind: str
     incident: Mapping[str, Any]
     page: int = 1
+    severities: Sequence[str] = ()
+    """The incident's at each page, where that is known."""
 
     @property
     def subject(self) -> str:
+        if "cause" in self.incident:
+            return "silence"
         return "situation" if "incident_ids" in self.incident else "incident"
 
     def description(self) -> str:
         """A receiver shows any closing as "resolved", so it must be told when that is not so."""
         sentence = str(self.incident["explanation"])
+        if self.subject == "silence":
+            return " ".join(filter(None, (sentence, _SILENCE_ENDINGS.get(self.incident["ending"]))))
         is_lost = self.incident.get("ending") == "no_data"
         return f"{sentence}. {NOT_RECOVERED}" if is_lost else sentence
 
     def summary(self) -> str:
         labels = labels_text(self.incident["labels"])
-        where = f" ({labels})" if labels and self.subject == "incident" else ""
-        return f"{self.incident['monitor']}{where}: {self.description()}"
+        where = f" ({labels})" if labels and self.subject != "situation" else ""
+        return f"{self.incident['monitor'] or 'Prometheus'}{where}: {self.description()}"
 
     def link(self, settings: Settings) -> str:
-        return settings.link(f"/#/{self.subject}s/{self.incident['id']}")
+        if self.subject != "silence":
+            return settings.link(f"/#/{self.subject}s/{self.incident['id']}")
+        # The monitor's page, at one of the silent entities.
+        monitor, entities = self.incident["monitor"], self.incident["entity_ids"]
+        query = f"?entity={entities[0]}" if entities else ""
+        return settings.link(f"/#/monitors/{monitor}{query}" if monitor else "/#/monitors")
 
 
 @dataclass(frozen=True)
@@ -81,15 +98,15 @@ class Alertmanager:
         end = now + _ALERT_LASTS
         if incident["end"] is not None:
             end = max(start, min(datetime.fromisoformat(incident["end"]), now))
+        annotations = {"summary": event.summary(), "description": event.description(), "link": link}
+        annotations |= {
+            name: incident[name] for name in ("severity", "ending") if incident.get(name)
+        }
+        if "peak_score" in incident:
+            annotations["peak_score"] = f"{incident['peak_score']:.1f}"
         return {
             "labels": _alert_labels(event, page),
-            "annotations": {
-                "summary": event.summary(),
-                "description": event.description(),
-                "peak_score": f"{incident['peak_score']:.1f}",
-                "link": link,
-                **({"ending": incident["ending"]} if incident.get("ending") else {}),
-            },
+            "annotations": annotations,
             "startsAt": start,
             "endsAt": end,
             "generatorURL": link,
@@ -99,12 +116,15 @@ class Alertmanager:
 def _alert_labels(event: Event, page: int) -> dict[str, str]:
     """They are an alert's identity, so nothing that may change is one. Renamed as on metrics."""
     document, subject = event.incident, event.subject
-    own = {"alertname": f"Aca{subject.title()}", "monitor": document["monitor"]}
-    own[subject] = document["id"]
+    own = {"alertname": f"Aca{subject.title()}", subject: document["id"]}
+    if document["monitor"]:
+        own["monitor"] = document["monitor"]
     if subject == "situation":
         return situation_labels(own, document["page_labels"][page - 1], page)
     if page > 1:
         own[PAGE] = str(page)
+    if page <= len(event.severities) and event.severities[page - 1]:
+        own[_SEVERITY] = event.severities[page - 1]
     return {"severity": "warning"} | safe_labels(document["labels"], [*own, "variable", PAGE]) | own
 
 

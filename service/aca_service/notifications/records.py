@@ -11,7 +11,7 @@ CLOSED = "closed"
 
 
 class Notification(Base):
-    """What one receiver is owed about one incident, or one investigation.
+    """What one receiver is owed about one incident, situation, silence or investigation.
 
     One row holds all its events, so whoever has claimed it sends them in order. It has no foreign
     key, because an incident that is deleted with its monitor must still be resolved.

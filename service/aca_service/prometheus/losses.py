@@ -11,6 +11,7 @@ from aca_service.prometheus import terms
 from aca_service.prometheus.alignment import Column
 from aca_service.prometheus.client import Grid, Labels, Series
 from aca_service.prometheus.terms import Query
+from aca_service.words import join_some
 
 # An aggregate that loses over this share with a target is held back, for so many milliseconds.
 _SLIGHT, _LONGEST_HOLD = 0.05, 3_600_000
@@ -20,6 +21,8 @@ _CLEARLY = 1.25
 _MOST_SUSPECTS = 20
 _STEPS_AT_ONCE = 500
 _ROUNDING = 1e-9
+_NAMING = ("job", "instance")
+_WORDS = {"down": "is down", "gone": "is down or no longer scraped", "starting": "has just started"}
 
 Flags = NDArray[np.bool_]
 Target = dict[str, str]
@@ -40,6 +43,22 @@ class Outage(BaseModel):
     has_died: bool
     """False for targets that only come and go, as when pods are replaced."""
     state: Literal["down", "gone", "starting"] = "starting"
+
+
+def describe(outages: Sequence[Outage]) -> str:
+    """The worst of an entity's outages, in words."""
+    state = min((each.state for each in outages), key=list(_WORDS).index)
+    worst = [each for each in outages if each.state == state]
+    # Of several suspects, some may be innocent.
+    known = [each.suspects[0] for each in worst if len(each.suspects) == 1]
+    names = sorted(
+        {name for x in known if (name := " at ".join(filter(None, map(x.get, _NAMING))))}
+    )
+    where, queries = f" ({join_some(names)})" if names else "", sorted({x.query for x in worst})
+    if all(each.kept for each in worst):
+        effect = "is incomplete" if len(queries) == 1 else "are incomplete"
+        return f"One of its exporters {_WORDS[state]}{where}, so {join_some(queries)} {effect}."
+    return f"Its exporter {_WORDS[state]}{where}, so {join_some(queries)} can't be judged."
 
 
 def key_of(labels: Mapping[str, str]) -> Labels:

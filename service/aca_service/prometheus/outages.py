@@ -41,7 +41,9 @@ class Outages(BaseModel):
     def with_older(self, other: "Outages", until: int) -> "Outages":
         """A history can't show the outages that began before it."""
         own = {(each.query, key_of(each.labels)) for each in self.open}
-        older = [x for x in other.open if x.since <= until and (x.query, key_of(x.labels)) not in own]
+        older = [
+            x for x in other.open if x.since <= until and (x.query, key_of(x.labels)) not in own
+        ]
         return self.model_copy(update={"open": [*self.open, *older]})
 
 

@@ -72,8 +72,11 @@ def create(
         show(f"Made monitor {name}.", err=as_json)
         if monitor.last_job:
             wait_for(client, monitor.last_job, "Fitting")
+        monitor = client.monitors.get(name)
         if as_json:
-            show_records(client.monitors.get(name))
+            show_records(monitor)
+        elif monitor.knowledge:
+            show(monitor.knowledge.summary)
 
 
 @verb(monitors, json=False)

@@ -30,6 +30,7 @@ from aca_service.words import counted
 
 if TYPE_CHECKING:
     from aca_client import Entity, Maintenance, Monitor
+    from aca_client.records import Knowledge
 
 
 def _state(monitor: "Monitor") -> str:
@@ -38,6 +39,23 @@ def _state(monitor: "Monitor") -> str:
 
 def _counts(monitor: "Monitor") -> str:
     return ", ".join(f"{n:,} {state}" for state, n in monitor.entities.items() if n)
+
+
+def _learned(known: "Knowledge | None") -> str:
+    if known is None:
+        return ""
+    if known.judging_at:
+        return f"judging from {time_text(known.judging_at)}"
+    if known.is_young and not known.history_seconds:
+        return "nothing yet"
+    return f"{' and '.join(known.cycles) or 'no cycle'}{', still young' if known.is_young else ''}"
+
+
+def _knowledge_fields(known: "Knowledge | None") -> dict[str, str | None]:
+    if known is None:
+        return {}
+    times = {"Judging from": known.judging_at, "Day by": known.day_at, "Week by": known.week_at}
+    return {"Learned": known.summary} | {name: time_text(at) for name, at in times.items() if at}
 
 
 def _window(window: "Maintenance") -> str:
@@ -74,10 +92,11 @@ def list_(url: str | None, as_json: bool) -> None:
             each.source,
             time_text(each.last_time),
             each.error or _counts(each),
+            _learned(each.knowledge),
         ]
         for each in found
     )
-    header = ["Name", "State", "Source", "Newest point", "Entities"]
+    header = ["Name", "State", "Source", "Newest point", "Entities", "Learned"]
     show_table(header, rows, empty="There are no monitors. `aca monitors create` makes one.")
 
 
@@ -95,17 +114,22 @@ def show_(name: str, limit: int, url: str | None, as_json: bool) -> None:
     show(f"{name}: {_state(monitor)}", bold=True)
     show_fields(
         {"Error": monitor.error, "Source": monitor.source, "Entities": _counts(monitor)}
+        | _knowledge_fields(monitor.knowledge)
+        | {f"No data {each.id}": each.explanation for each in monitor.silences}
         | {f"Query {variable}": query for variable, query in (monitor.queries or {}).items()}
         | {f"Silence {window.id}": _window(window) for window in windows}
     )
     show()
-    show_table(["Id", "State", "Score", "Newest point", "Labels"], map(_entity_row, entities))
-    ProgressLine().warn(f"{each.id}: {text}" for each in entities for text in each.warnings)
+    header = ["Id", "State", "Score", "Newest point", "Labels", "Learned"]
+    show_table(header, map(_entity_row, entities))
+    told = ((each.id, text) for each in entities for text in (each.outage, *each.warnings))
+    ProgressLine().warn(f"{entity_id}: {text}" for entity_id, text in told if text)
 
 
 def _entity_row(entity: "Entity") -> list[str]:
     score = "" if entity.score is None else f"{entity.score:.2f}"
-    return [entity.id, entity.state, score, time_text(entity.last_time), labels_text(entity.labels)]
+    newest, labels = time_text(entity.last_time), labels_text(entity.labels)
+    return [entity.id, entity.state, score, newest, labels, _learned(entity.knowledge)]
 
 
 @verb(monitors)

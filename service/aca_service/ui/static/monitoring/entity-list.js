@@ -72,14 +72,14 @@ export function entityList({ path, chosen, href }) {
       page.items.map(({ labels }) => entityName(labels)),
       NAME_LENGTH,
     );
-    const links = page.items.map(({ id, labels, state, score }) => {
+    const links = page.items.map(({ id, labels, state, score, outage }) => {
       const isJudged = ["alerting", "healthy"].includes(state) && score !== null;
       return element(
         "a",
         {
           href: href({ entity: id }),
           "aria-current": id === current?.id && "true",
-          title: `${entityName(labels)}: ${STATES[state]}`,
+          title: `${entityName(labels)}: ${outage ?? STATES[state]}`,
         },
         stateMark(state, names.get(entityName(labels))),
         element(

@@ -6,11 +6,18 @@ import { address, choices, link, note, titleRow } from "../layout.js";
 import { redraw, redrawCharts } from "../live.js";
 import { warningList } from "../messages.js";
 import { element } from "../report/dom.js";
-import { counted, whole } from "../report/format.js";
+import { whole } from "../report/format.js";
 import { incidentList } from "../report/incident.js";
 import { labelsText } from "../report/names.js";
 import { seriesView } from "../report/series.js";
-import { incidentAddress, incidentCard, lastPoint, silenceNotice, stateMark } from "./states.js";
+import {
+  incidentAddress,
+  incidentCard,
+  knowledgeNotice,
+  lastPoint,
+  ownStateMark,
+  silenceNotice,
+} from "./states.js";
 
 const WINDOWS = { "1h": "1 hour", "6h": "6 hours", "1d": "1 day", all: "All kept" };
 const MOST_INCIDENTS = 50;
@@ -30,10 +37,10 @@ export function entityView({ name, path, chosen, href }) {
   );
   let loaded = {};
 
-  async function refresh(entity) {
+  async function refresh(entity, monitor) {
     node.hidden = !entity;
     if (!entity) return;
-    const { id, labels, state, last_time: lastTime } = entity;
+    const { id, labels, last_time: lastTime } = entity;
     const window = chosen().window ?? "all";
     const subject = `${id} ${window}`;
     const isSame = loaded.subject === subject;
@@ -51,12 +58,13 @@ export function entityView({ name, path, chosen, href }) {
       href({ entity: id, window: key }),
       key === window,
     ]);
-    const title = element("h2", {}, labelsText(labels) || "Metrics", " ", stateMark(state));
+    const title = element("h2", {}, labelsText(labels) || "Metrics", " ", ownStateMark(entity));
     redraw(open, incidents.items.filter((each) => each.state === "open").map(incidentCard));
     redraw(
       head,
       titleRow(title, choices("Time shown", windows)),
       condition(entity, series),
+      entity.knowledge.summary !== monitor.knowledge.summary && knowledgeNotice(entity.knowledge),
       warningList(entity.warnings),
     );
     const most = Math.max(METRICS_AT_FIRST, charts.querySelectorAll(".metrics > *").length);
@@ -85,15 +93,10 @@ export function entityView({ name, path, chosen, href }) {
 }
 
 function condition(entity, { variables }) {
-  const { state, last_time: time, rows_needed: needed } = entity;
-  if (state === "learning") {
-    const text = `Learning: it can’t alert until it has ${counted(needed, "more point")}. `;
-    return element("p", { class: "notice" }, text, lastPoint(time));
-  }
   const absent = variables
     .filter(({ values }) => values.at(-1) === null)
     .map((each) => each.variable);
-  return silenceNotice(entity, absent) ?? note(lastPoint(time));
+  return silenceNotice(entity, absent) ?? note(lastPoint(entity.last_time));
 }
 
 /** The charts, with the metrics behind the incidents in view ahead of the rest. */

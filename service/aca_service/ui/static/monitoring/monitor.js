@@ -7,10 +7,11 @@ import { keepFresh, redraw } from "../live.js";
 import { alertText, attempt, warningList } from "../messages.js";
 import { element, fill } from "../report/dom.js";
 import { percent } from "../report/format.js";
+import { labelsText } from "../report/names.js";
 import { entityList } from "./entity-list.js";
 import { entityView } from "./entity.js";
 import { maintenancePanel } from "./maintenance.js";
-import { monitorAddress, sourceText, stateMark } from "./states.js";
+import { ago, knowledgeNotice, monitorAddress, ownStateMark, sourceText } from "./states.js";
 import { sensitivityText } from "./tuning.js";
 
 export async function showMonitor(root, { id: name, query }) {
@@ -50,9 +51,9 @@ export async function showMonitor(root, { id: name, query }) {
       const id = chosen.entity ?? entity?.id ?? entities[0]?.id;
       entity = entities.find((each) => each.id === id) ?? (id && (await findEntity(path, id)));
       list.show(entity);
-      await view.refresh(entity);
+      await view.refresh(entity, monitor);
       nameTab(root, name);
-      redraw(title, name, " ", stateMark(monitor.state));
+      redraw(title, name, " ", ownStateMark(monitor));
       redraw(
         summary,
         summaryOf(monitor),
@@ -79,7 +80,9 @@ const findEntity = (path, id) =>
 
 function summaryOf(monitor) {
   const { error, last_job: job, model_id: model, source, last_time: lastTime } = monitor;
-  const sensitivity = `allows about ${sensitivityText(monitor.false_alerts_per_week)}`;
+  const sensitivity = monitor.knowledge.is_young
+    ? "too young for a budget of false alerts"
+    : `allows about ${sensitivityText(monitor.false_alerts_per_week)}`;
   const progress = job?.status === "queued" ? "waiting for a worker" : percent(job?.progress);
   return [
     element(
@@ -94,11 +97,31 @@ function summaryOf(monitor) {
       model && [" · ", link(`#/models/${model}`, "Report of its history")],
     ),
     error && alertText(error),
+    monitor.silences.map(silenceCard),
+    (lastTime || (source !== "push" && !isFitting(monitor) && !error)) &&
+      knowledgeNotice(monitor.knowledge),
     isFitting(monitor) && element("p", { class: "notice" }, `Learning its history: ${progress}.`),
     warningList(job?.warnings ?? []),
     source === "push" && !lastTime && !isFitting(monitor) && pushingHelp(monitor),
   ];
 }
+
+const silenceCard = ({ labels, start, explanation }) =>
+  element(
+    "div",
+    { class: "panel alarm" },
+    element(
+      "p",
+      { class: "card" },
+      element(
+        "span",
+        {},
+        element("strong", {}, ["No data", labelsText(labels)].filter(Boolean).join(" · ")),
+        element("span", { class: "quiet" }, " · began ", ago(start)),
+      ),
+      element("span", {}, explanation),
+    ),
+  );
 
 function pushingHelp({ name, by, learning_rows: rows }) {
   const point = { time: new Date().toISOString().replace(/:\d\d\.\d+/, ":00") };

@@ -5,9 +5,10 @@ import { element } from "../report/dom.js";
 import { clipped, scoreText, whole } from "../report/format.js";
 import { severityBadge } from "../report/incident.js";
 import { labelsText, shortNames, withShortNames } from "../report/names.js";
-import { agoText, timeText } from "../report/times.js";
+import { agoText, durationText, timeText } from "../report/times.js";
 
 const NAME_LENGTH = 48;
+const MINUTE = 60_000;
 
 // Worst first.
 export const STATES = {
@@ -24,6 +25,34 @@ export const monitorAddress = (name, query) => address(`monitors/${name}`, query
 
 export const stateMark = (state, text = STATES[state]) =>
   element("span", { class: `state ${state}` }, text);
+
+/** Of a monitor or an entity. A young one has not seen enough to be called plainly healthy. */
+export const ownStateMark = ({ state, knowledge }) =>
+  stateMark(state, state === "healthy" && knowledge.is_young ? "Healthy so far" : STATES[state]);
+
+/** What it has learned, and when it will know more. */
+export function knowledgeNotice({ summary, is_young: isYoung, ...times }) {
+  const coming = [
+    ["Judging from", times.judging_at],
+    ["The day by", times.day_at],
+    ["The week by", times.week_at],
+  ]
+    .filter(([, time]) => time)
+    .map(([text, time]) => `${text} ${timeText(Math.ceil(Date.parse(time) / MINUTE) * MINUTE)}`);
+  return element(
+    "p",
+    { class: isYoung ? "notice" : "quiet" },
+    summary,
+    coming.length > 0 && [element("br"), element("small", {}, coming.join(" · "))],
+  );
+}
+
+function knowledgeText({ cycles, is_young: isYoung, judging_at: time, ...known }) {
+  if (time) return ["judging begins ", Date.parse(time) - Date.now() < MINUTE ? "soon" : ago(time)];
+  if (!isYoung || !known.history_seconds) return null;
+  const learned = cycles.length ? `knows the ${cycles.join(" and the ")}` : "no cycle yet";
+  return `${durationText(1000 * known.history_seconds)} of history, ${learned}`;
+}
 
 export const entityCount = (count) => `${whole(count)} ${count === 1 ? "entity" : "entities"}`;
 
@@ -81,7 +110,8 @@ export function incidentCard({
 }
 
 /** Says that an entity's data has stopped, or that some of its metrics have. */
-export function silenceNotice({ data_fresh: isFresh, state, last_time: time }, absent = []) {
+export function silenceNotice({ data_fresh: isFresh, state, last_time: time, outage }, absent = []) {
+  if (outage) return element("p", { class: "notice" }, outage, " ", lastPoint(time));
   if (isFresh || state === "learning") return null;
   const what = absent.length
     ? `No data for ${clipped(absent.join(", "), 200)}.`
@@ -107,13 +137,19 @@ export function worstFirst(monitors) {
 
 export const MONITOR_COLUMNS = {
   Monitor: ({ name }) => link(monitorAddress(name), element("strong", {}, name)),
-  State: ({ state, in_maintenance: isSilenced }) => [
-    stateMark(state),
-    isSilenced && element("span", { class: "quiet" }, " · in maintenance"),
+  State: (monitor) => [
+    ownStateMark(monitor),
+    monitor.in_maintenance && element("span", { class: "quiet" }, " · in maintenance"),
+    element("div", { class: "note" }, knowledgeText(monitor.knowledge)),
   ],
   Entities: (monitor) => monitor.by.length > 0 && entityCounts(monitor),
   "Last point": ({ last_time: time }) => (time ? ago(time) : "none yet"),
-  Source: (monitor) => [sourceText(monitor), monitor.error && failure(monitor)],
+  Source: (monitor) => [
+    sourceText(monitor),
+    monitor.error
+      ? failure(monitor)
+      : monitor.silences.map(({ explanation }) => element("p", { class: "failed" }, explanation)),
+  ],
 };
 
 export const monitorTable = (monitors) => table(monitors, MONITOR_COLUMNS);
