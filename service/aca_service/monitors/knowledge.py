@@ -6,6 +6,7 @@ from datetime import datetime
 from aca_service.analysis.streams.points import as_datetime
 from aca_service.monitors.records import Entity
 from aca_service.monitors.schemas import Definition, Knowledge
+from aca_service.words import counted
 
 _UNITS = ((86_400_000, "d"), (3_600_000, "h"), (60_000, "min"), (1000, "s"))
 
@@ -55,7 +56,7 @@ def _while_learning(
 ) -> Knowledge:
     has = entity.n_learning if entity else 0
     lacks = rows_needed(entity, definition) if entity else definition.learning_rows
-    summary = f"It can't alert yet: it has {has:,} of the {has + lacks:,} points that it needs."
+    summary = f"It can't alert until it has {counted(lacks, 'more point')}."
     if step:
         wait = _length_text(lacks * step)
         summary += f" At a point every {_length_text(step)}, judging begins in about {wait}."

@@ -13,7 +13,7 @@ import { seriesView } from "../report/series.js";
 import {
   incidentAddress,
   incidentCard,
-  knowledgeNotice,
+  knowledgeNote,
   lastPoint,
   ownStateMark,
   silenceNotice,
@@ -64,7 +64,9 @@ export function entityView({ name, path, chosen, href }) {
       head,
       titleRow(title, choices("Time shown", windows)),
       condition(entity, series),
-      entity.knowledge.summary !== monitor.knowledge.summary && knowledgeNotice(entity.knowledge),
+      entity.state === "learning"
+        ? knowledgeNote(entity.knowledge, "notice")
+        : differs(entity.knowledge, monitor.knowledge) && knowledgeNote(entity.knowledge),
       warningList(entity.warnings),
     );
     const most = Math.max(METRICS_AT_FIRST, charts.querySelectorAll(".metrics > *").length);
@@ -91,6 +93,11 @@ export function entityView({ name, path, chosen, href }) {
 
   return { node, refresh };
 }
+
+/** From what the top of the page says of the whole monitor. */
+const differs = (own, typical) =>
+  own.cycles.join() !== typical.cycles.join() ||
+  Math.abs(own.history_seconds - typical.history_seconds) > typical.history_seconds / 2;
 
 function condition(entity, { variables }) {
   const absent = variables

@@ -11,8 +11,10 @@ import { labelsText } from "../report/names.js";
 import { entityList } from "./entity-list.js";
 import { entityView } from "./entity.js";
 import { maintenancePanel } from "./maintenance.js";
-import { ago, knowledgeNotice, monitorAddress, ownStateMark, sourceText } from "./states.js";
+import { ago, knowledgeNote, monitorAddress, ownStateMark, sourceText } from "./states.js";
 import { sensitivityText } from "./tuning.js";
+
+const HOUR_SECONDS = 3600;
 
 export async function showMonitor(root, { id: name, query }) {
   const path = `v1/monitors/${name}`;
@@ -80,15 +82,12 @@ const findEntity = (path, id) =>
 
 function summaryOf(monitor) {
   const { error, last_job: job, model_id: model, source, last_time: lastTime } = monitor;
-  const sensitivity = monitor.knowledge.is_young
-    ? "too young for a budget of false alerts"
-    : `allows about ${sensitivityText(monitor.false_alerts_per_week)}`;
   const progress = job?.status === "queued" ? "waiting for a worker" : percent(job?.progress);
   return [
     element(
       "p",
       { class: "quiet" },
-      `${sourceText(monitor)} · ${sensitivity}`,
+      `${sourceText(monitor)} · ${budgetText(monitor)}`,
       monitor.page_for === "situations" && [
         " · ",
         link(address("situations", { monitor: monitor.name }), "Its situations"),
@@ -98,12 +97,20 @@ function summaryOf(monitor) {
     ),
     error && alertText(error),
     monitor.silences.map(silenceCard),
-    (lastTime || (source !== "push" && !isFitting(monitor) && !error)) &&
-      knowledgeNotice(monitor.knowledge),
+    (lastTime ? monitor.state !== "learning" : source !== "push" && !isFitting(monitor) && !error) &&
+      knowledgeNote(monitor.knowledge),
     isFitting(monitor) && element("p", { class: "notice" }, `Learning its history: ${progress}.`),
     warningList(job?.warnings ?? []),
     source === "push" && !lastTime && !isFitting(monitor) && pushingHelp(monitor),
   ];
+}
+
+function budgetText({ knowledge, false_alerts_per_week: weekly }) {
+  const budget = `allows about ${sensitivityText(weekly)}`;
+  if (!knowledge.is_young) return budget;
+  return knowledge.history_seconds < HOUR_SECONDS
+    ? "too young for a budget of false alerts"
+    : `${budget}, but only once it has learned more`;
 }
 
 const silenceCard = ({ labels, start, explanation }) =>

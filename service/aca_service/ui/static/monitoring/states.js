@@ -31,7 +31,7 @@ export const ownStateMark = ({ state, knowledge }) =>
   stateMark(state, state === "healthy" && knowledge.is_young ? "Healthy so far" : STATES[state]);
 
 /** What it has learned, and when it will know more. */
-export function knowledgeNotice({ summary, is_young: isYoung, ...times }) {
+export function knowledgeNote({ summary, ...times }, look = "quiet") {
   const coming = [
     ["Judging from", times.judging_at],
     ["The day by", times.day_at],
@@ -41,8 +41,8 @@ export function knowledgeNotice({ summary, is_young: isYoung, ...times }) {
     .map(([text, time]) => `${text} ${timeText(Math.ceil(Date.parse(time) / MINUTE) * MINUTE)}`);
   return element(
     "p",
-    { class: isYoung ? "notice" : "quiet" },
-    summary,
+    { class: look },
+    summary.replaceAll("'", "’"),
     coming.length > 0 && [element("br"), element("small", {}, coming.join(" · "))],
   );
 }
