@@ -17,8 +17,8 @@ import { monitorAddress } from "./states.js";
  */
 /** @typedef {{items: Suggestion[], warnings: string[], notices: {code: string}[]}} Found */
 
-const SOON_SECONDS = 2;
-const LATER_SECONDS = 15;
+const FIRST_PAUSE_SECONDS = 2;
+const LONGEST_PAUSE_SECONDS = 15;
 
 /** @param {HTMLElement} root */
 export function showSuggestions(root) {
@@ -32,8 +32,12 @@ export function showSuggestions(root) {
 export function suggestionList() {
   const slot = element("div", { class: "stack suggestions" }, busyText("Looking in Prometheus…"));
 
-  /** @param {number} seconds */
-  const lookAgain = (seconds) => setTimeout(() => slot.isConnected && look(), 1000 * seconds);
+  let pause = FIRST_PAUSE_SECONDS;
+
+  function lookAgain() {
+    setTimeout(() => slot.isConnected && look(), 1000 * pause);
+    pause = Math.min(pause + 1, LONGEST_PAUSE_SECONDS);
+  }
 
   async function look() {
     /** @type {Found} */
@@ -56,8 +60,7 @@ export function suggestionList() {
       const isEmpty = !found.items.length && !isEarly;
       redraw(slot, found.items.map(offer), warningList(found.warnings), isEmpty && nothingFound());
     }
-    if (isEarly) lookAgain(SOON_SECONDS);
-    else if (!codes.length && !found.items.length) lookAgain(LATER_SECONDS);
+    if (isEarly || !(codes.length || found.items.length)) lookAgain();
   }
 
   look();
