@@ -19,10 +19,10 @@ from scipy.ndimage import maximum_filter1d
 
 from aca_engine import StreamingACA
 from aca_engine.arrays import Flags, Floats
-from aca_service.analysis.situations.gathering import replay_situations
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.situations.steps import Readings, Source
 from aca_service.analysis.streams import points as p
+from aca_service.analysis.streams.fleets import gathered
 from aca_service.analysis.streams.judging import judge
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.tables import Table
@@ -99,7 +99,7 @@ def _paged(
         )
         for k, (labels, each) in enumerate(entities)
     ]
-    return [each for each in replay_situations(read, _PARAMETERS, "", None) if each.pages]
+    return [each for each in gathered(read, _PARAMETERS, "", None)[0] if each.pages]
 
 
 def _page_rows(situations: Sequence[SituationView]) -> list[int]:
@@ -127,9 +127,9 @@ def _compared(
         names = [f"x{j}" for j in range(judged[0].points["values"].shape[1])]
         found = _paged([({"service": f"s{k:02}"}, each) for k, each in enumerate(judged)], names)
         own = [time for each in judged for time in each.pages]
-        gathered = [p.as_milliseconds(page) for each in found for page in each.pages]
+        paged = [p.as_milliseconds(page) for each in found for page in each.pages]
         alone.append(_counts(np.searchsorted(clock, own).tolist(), labels, grace))
-        together.append(_counts(np.searchsorted(clock, gathered).tolist(), labels, grace))
+        together.append(_counts(np.searchsorted(clock, paged).tolist(), labels, grace))
     for what, counts in (("incidents", alone), ("situations", together)):
         figures = [f"{x:.3g}" for x in np.mean(counts, axis=0)]
         yield [title, what, *figures[:2], " of ".join(figures[2:4]), " of ".join(figures[4:])]

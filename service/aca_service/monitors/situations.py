@@ -33,6 +33,8 @@ def matching(
     monitor: str | None = None,
     state: str | None = None,
     since: datetime | None = None,
+    until: datetime | None = None,
+    severity: str | None = None,
     paged: bool | None = None,
 ) -> Select[Any]:
     """Newest first."""
@@ -45,6 +47,10 @@ def matching(
         )
     if since:
         found = found.where(or_(Situation.end.is_(None), Situation.end > since))
+    if until:
+        found = found.where(Situation.start <= until)
+    if severity:
+        found = found.where(Situation.document["severity"].as_string() == severity)
     if paged is not None:
         found = found.where(
             Situation.paged_at.isnot(None) if paged else Situation.paged_at.is_(None)

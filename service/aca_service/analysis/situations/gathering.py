@@ -4,7 +4,7 @@ Live monitors, backtests and replays all give it the same steps, and so get the 
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -24,12 +24,7 @@ from aca_service.analysis.situations.state import (
     summed,
 )
 from aca_service.analysis.situations.steps import (
-    Fleet,
-    Readings,
-    Source,
     Step,
-    common_step,
-    steps_of,
 )
 from aca_service.analysis.streams.incidents import derived_id, incident_id
 from aca_service.analysis.streams.parameters import StreamParameters
@@ -362,20 +357,3 @@ class Gatherer:
         self.state.n_slight += bool(situation.pages) and situation.peak < _SLIGHT
         if not situation.is_muted:
             self.closed.append(self._view(situation, end, ending))
-
-
-def replay_situations(
-    read: Sequence[tuple[Source, Readings]],
-    parameters: StreamParameters,
-    scope: str,
-    monitor: str | None,
-) -> list[SituationView]:
-    """The situations of entities' whole pasts, oldest first."""
-    if not (steps := [np.median(np.diff(each.times)) for _, each in read if len(each.times) > 1]):
-        return []
-    fleet, step = Fleet([source for source, _ in read]), common_step(steps)
-    given = [(np.full(len(each.times), fleet.places[source.id]), each) for source, each in read]
-    gatherer = Gatherer(State(scope), parameters, step, monitor)
-    for each in steps_of(fleet, given, step):
-        gatherer.take(each)
-    return sorted(gatherer.views(), key=lambda view: (view.start, view.explanation))
