@@ -11,7 +11,7 @@ from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.changes import ChangeFilter
 from aca_engine.model.archive import Declared
 from aca_engine.streaming import spread
-from aca_engine.streaming.clock import DAY, HOUR, WEEK, Pace
+from aca_engine.streaming.clock import DAY, HOUR, WEEK, Pace, covered
 from aca_engine.streaming.cycles import learn_cycles
 from aca_engine.streaming.history import History
 from aca_engine.streaming.kernels import rows as kernels
@@ -130,6 +130,8 @@ def learn_expectation(
     times, local, normal = times[coarse:], local[coarse:], normal[coarse:]
 
     least = spread.least_spread(steady[coarse:], mattering.min_amount)
+    observed = covered(history.times).sum()
+    least = np.maximum(least, spread.least_while_young(values[coarse:], normal, observed))
     some = sample(np.flatnonzero(normal))
     by_level = spread.spread_by_level(usual[some], residuals[some])
     factors = by_level.at(usual)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from aca_engine.arrays import Flags, Floats, Integers
-from aca_engine.streaming.clock import DAY
+from aca_engine.streaming.clock import DAY, HOUR, MINUTE
 from aca_engine.streaming.statistics import cell_means, mean, quantile, sample
 
 _BULK = 0.75  # The quantile that measures a spread. Bursts and incidents lie beyond it.
@@ -20,6 +20,11 @@ _OF_AMOUNT = 1 / 6
 _FARTHEST = 30.0  # Times the usual range, so that hours of a thousandfold fault blind nothing.
 _STEPS_SEEN = 5
 _UNKNOWN = 1e100  # The spread of a variable with no value yet, which nothing can pass.
+
+# Minutes of history show little of how a metric varies. So the least spread is then a share of its
+# size, or its bursts, up to so many times its mean. That wears off as the history grows.
+_OF_YOUNG_SIZE, _BURST, _MOST_OF_MEAN = 0.08, 3.0, 3.0
+_NEWBORN, _GROWN = 2 * MINUTE, 3 * HOUR
 
 _LEVELS = 5
 _UNEVEN = 1.6  # The spread follows the level if it is this many times wider at one than another.
@@ -61,6 +66,17 @@ def least_spread(values: Floats, min_amount: Floats) -> Floats:
     least = np.fmax(least, _OF_AMOUNT * min_amount)
     least = np.where(least > 0, np.maximum(least, 1e-100), _OF_ONE)
     return np.where(np.isnan(middle), _UNKNOWN, least)
+
+
+def least_while_young(values: Floats, normal: Flags, observed: float) -> Floats:
+    """(d,) spreads for (n, d) values that cover the time `observed`, and 0 after a few hours."""
+    if observed >= _GROWN:
+        return np.zeros(values.shape[1])
+    youth = min(np.log(_GROWN / observed) / np.log(_GROWN / _NEWBORN), 1.0) ** 2
+    sizes = np.abs(sample(values[normal]))
+    middle, high = quantile(sizes, np.array([0.5, 0.99]))
+    bursts = np.minimum(high - _BURST * middle, _MOST_OF_MEAN * mean(sizes))
+    return np.asarray(np.nan_to_num(youth * np.maximum(_OF_YOUNG_SIZE * middle, bursts)))
 
 
 @dataclass(frozen=True)
