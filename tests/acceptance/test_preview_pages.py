@@ -97,6 +97,23 @@ def test_a_polled_monitor_is_previewed_as_it_paged(browser, server):
         tab.assert_clean()
 
 
+def test_the_list_of_situations_is_searched_and_undoes_a_verdict(browser, server):
+    FLEET.watched(server, "listed").push(FLEET.csv(HISTORY, 180))
+    (slow,) = server.read("/v1/situations", monitor="listed", q="latency")["items"]
+    server.expect(200, "POST", f"/v1/situations/{slow['id']}/feedback", json={"verdict": "real"})
+    with closing(Visit(browser, f"{server.url}/#/situations?monitor=listed")) as tab:
+        page = tab.page
+        expect(page.locator("tbody .severity.warning")).to_have_count(2)
+        page.get_by_label("Search the situations").fill("latency")
+        expect(page.locator("tbody tr")).to_have_count(1)
+        press(page, "Undo")
+        expect(page.get_by_text("The verdict is withdrawn.")).to_be_visible()
+        assert server.read(f"/v1/situations/{slow['id']}")["verdict"] is None
+        page.get_by_label("Time", exact=True).select_option("1d")
+        expect(page.get_by_text("No situation matches.")).to_be_visible()
+        tab.assert_clean()
+
+
 def test_the_report_of_a_replay_leads_with_its_situations(browser, tmp_path):
     (tmp_path / "fleet.csv").write_text(FLEET.csv(0, 180))
     command = "replay fleet.csv --by host,zone --history 100 --page-for situations --report a.html"

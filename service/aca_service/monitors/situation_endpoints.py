@@ -6,6 +6,7 @@ from fastapi import Query
 
 from aca_service.analysis.situations.schemas import Peers, SituationDetail, SituationView
 from aca_service.documents import Name
+from aca_service.incidents.search import situations_mentioning
 from aca_service.monitors import situations
 from aca_service.monitors.schemas import (
     OR_EMPTY,
@@ -21,6 +22,13 @@ from aca_service.web.state import Api
 
 router = api_router("/v1", "situations")
 
+_SEARCH = Query(
+    max_length=200,
+    pattern=r"^[^\x00]*$",
+    description="Words, in any case. Each must be in the sentence, the monitor's name or an "
+    "entity's `label=value`.",
+)
+
 
 @router.get("/situations")
 @allow(Role.READER)
@@ -31,10 +39,16 @@ def list_situations(
     state: Annotated[Literal["open", "closed"] | None, OR_EMPTY] = None,
     since: Annotated[QueryTime | None, Query(description="Not over by then."), OR_EMPTY] = None,
     paged: Annotated[bool | None, Query(description="Only those that did, or didn't.")] = None,
+    until: Annotated[QueryTime | None, Query(description="Begun by then."), OR_EMPTY] = None,
+    severity: Annotated[Literal["info", "warning", "critical"] | None, OR_EMPTY] = None,
+    q: Annotated[str, _SEARCH] = "",
 ) -> Page[SituationView]:
     """Incidents that belong together, newest first. A monitor has them if it pages for them."""
-    found = situations.matching(monitor=monitor, state=state, since=since, paged=paged)
+    found = situations.matching(
+        monitor=monitor, state=state, since=since, until=until, severity=severity, paged=paged
+    )
     with api.db.read() as session:
+        found = found.where(situations_mentioning(session, q))
         return page_of(session, found, paging, situations.view_of)
 
 

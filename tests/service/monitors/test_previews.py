@@ -105,3 +105,15 @@ def test_it_outlasts_the_stored_points_and_says_when_it_cannot(forgetful, name, 
     actual = backtest(api, points_of=name, min_change=100)["actual"]
     assert actual["is_unchanged"] and not actual["agrees"]
     assert any("has been changed" in each for each in actual["reasons"])
+
+
+def test_situations_are_found_by_words_time_and_severity(api, name):
+    fleet = Zones(12, [(range(1, 12, 3), "latency", 8, 102, 110), ([0], "cpu", 4, 130, 140)])
+    monitor = fleet.watched(api, name)
+    monitor.push(fleet.csv(HISTORY, 140))
+    slow, busy = situations(monitor)
+    assert situations(monitor, q="LATENCY host=h07") == [slow]
+    assert situations(monitor, q="cpu host=h07") == situations(monitor, q="%") == []
+    assert situations(monitor, until=fleet.time(120)) == [slow]
+    assert situations(monitor, severity="warning") == [slow, busy]
+    assert situations(monitor, severity="critical") == []
