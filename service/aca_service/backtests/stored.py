@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -50,36 +51,50 @@ class Stored:
         self._fetched: dict[int, dict[_Key, Table]] = {}
         self._told_at: dict[str, int] = {}
         """By incident id, the time of its last verdict."""
+        self._oldest: list[int] = []
+        """The first stored times of the entities whose beginnings are lost."""
         self.variables = list(dict.fromkeys(v for each in self._entities for v in each.variables))
         self.reasons: dict[str, None] = {}
 
     def past(self) -> Past:
+        """If some entity can't be replayed from its beginning, all are judged from one time."""
+        if start := self._command.start:
+            self.reasons[comparing.OTHER_START] = None
+        past = self._past(start)
+        return past if start or not self._oldest else self._past(p.as_datetime(max(self._oldest)))
+
+    def _past(self, start: datetime | None) -> Past:
         """Late points are left out, since no stream took them."""
         command, entities, histories = self._command, Spooled(), Spooled()
         windows = maintenance.windows_of(self._session, self._monitor.name)
         units = self._monitor.reading.get("units", {})
         ignored: dict[_Key, list[p.Span]] = {}
         orders: dict[_Key, list[Order]] = {}
+        history_ends = []
         for entity in self._entities:
             self._attempt.report(0)
             points, labels = read_points(self._session, entity), entity.labels
             if not len(points := points[points["status"] != p.LATE]):
                 continue
             rows, history = self._rows_and_history(entity, points)
-            if command.start:
+            if start:
                 rows, history = p.joined(rows, history) if history else rows, None
-                self.reasons[comparing.OTHER_START] = None
             own = Past(
                 [(labels, replace(rows, units=units))], [(labels, history)] if history else []
             )
-            own = own.between(command.start, command.end)
+            own = own.between(start, command.end)
             entities.extend(own.entities)
             histories.extend(own.histories)
             learned = int(p.times_of(own.histories[0][1])[-1]) if own.histories else -p.FOREVER
+            history_ends += [learned + 1] if own.histories and not entity.n_learning else []
             orders[_key(labels)] = told = self._orders(entity, learned)
             known = _known_before(maintenance.spans_for(windows, labels), told, learned)
             # The points also tell of windows whose orders are no longer kept.
             ignored[_key(labels)] = known + p.spans_of(points, p.MAINTENANCE)
+        if gathered := self._gathered:
+            # Or the rows of a history would be judged against their peers, as a newcomer's are.
+            first = p.as_milliseconds(start) if start else min(history_ends, default=gathered[0])
+            gathered = max(first, gathered[0]), gathered[1]
         notices = []
         if command.by and set(command.by) != set(self._definition.by):
             message = "Stored points keep their monitor's entities, so the new `by` was not tried."
@@ -90,7 +105,7 @@ class Stored:
             notices,
             ignored=lambda labels: ignored[_key(labels)],
             orders=lambda labels: orders[_key(labels)],
-            gathered=self._gathered,
+            gathered=gathered,
             verdicts=self._verdicts(),
         )
 
@@ -136,7 +151,10 @@ class Stored:
             later = known.take(np.flatnonzero(p.times_of(known) > end))
             return later, p.only(history, entity.variables)
         older = _until(known, oldest - 1)
-        return rows, older if len(older) >= self._command.learning_rows else None
+        if len(older) < self._command.learning_rows:
+            return known, None
+        self._oldest.append(oldest)
+        return rows, older
 
     def _polled_from(self) -> int:
         """Where its first history ended. Its situations know the step, and the clock nearly."""

@@ -90,6 +90,9 @@ def test_it_has_the_situations_of_its_monitor_and_draws_them(api, name):
     assert replayed == live and max(live[0][1]) > 1
     assert "no situation" in api.expect(404, "GET", f"{path}/sit_absent")
 
+    later = backtest(api, points_of=name, start=fleet.time(145), **SITUATIONS)["situations"]
+    assert min(each["start"] for each in later) >= fleet.time(145)
+
 
 @pytest.mark.parametrize("n_history", [0, 300])
 def test_it_outlasts_the_stored_points_and_says_when_it_cannot(forgetful, name, n_history):
@@ -105,6 +108,17 @@ def test_it_outlasts_the_stored_points_and_says_when_it_cannot(forgetful, name, 
     actual = backtest(api, points_of=name, min_change=100)["actual"]
     assert actual["is_unchanged"] and not actual["agrees"]
     assert any("has been changed" in each for each in actual["reasons"])
+
+
+def test_one_that_cannot_begin_where_its_monitor_did_counts_over_one_span(forgetful, name):
+    fleet = Fleet("ab", {"a": [(1000, 1010), (1900, 1910)], "b": [(1950, 1960)]})
+    monitor = Watched.create(forgetful, name, fleet.csv(0, 300), history_days=4)
+    for row in range(300, 2000, 100):
+        monitor.push(fleet.csv(row, row + 100))
+    found = backtest(forgetful, points_of=name, history_days=4)
+    assert len({each["judged_from"] for each in found["entities"]}) == 1
+    assert (found["n_incidents"], found["actual"]["n_incidents"]) == (2, 2)
+    assert len(monitor.incidents()) == 3
 
 
 def test_situations_are_found_by_words_time_and_severity(api, name):
