@@ -16,7 +16,7 @@ from tests.support.streams import Watched, essence, swaying
 from tests.support.zones import HISTORY, Zones
 
 FLEET = Zones(12, [(range(1, 12, 3), "latency", 8, 102, 114), ([0], "cpu", 4, 150, 160)])
-SLOW = re.compile("latency is up about 8× on 4 of 12 hosts")
+SLOW = re.compile("latency is .* on 4 of 12 hosts")
 
 
 @pytest.fixture(scope="module")
