@@ -137,3 +137,28 @@ tests:
       - {series: 'aca_monitor_situation_page_timestamp_seconds{monitor="m", situation="s"}', values: 60x2}
     alert_rule_test:
       - {alertname: AcaSituation, eval_time: 1m, exp_alerts: []}
+
+  - name: Missing data is marked as sent only where the service notifies of it, and can
+    interval: 1m
+    input_series:
+      - {series: 'aca_monitor_data_fresh{monitor="m", host="a"}', values: 0x30}
+      - {series: 'aca_monitor_silence_notifies{monitor="m", host="a"}', values: 1x30}
+      - {series: 'aca_monitor_data_fresh{monitor="m", host="b"}', values: 0x30}
+      - {series: 'aca_monitor_silence_notifies{monitor="m", host="b"}', values: 0x30}
+      - {series: 'aca_monitor_data_fresh{monitor="m", host="c"}', values: 0x30}
+      - {series: 'aca_monitor_silence_notifies{monitor="m", host="c"}', values: 1x30}
+      - {series: 'aca_monitor_in_maintenance{monitor="m", host="c"}', values: 1x30}
+      - {series: 'aca_notifications_failing{receiver="alertmanager"}', values: 0x9 1x20}
+    alert_rule_test:
+      - alertname: AcaMonitorDataMissing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {monitor: m, host: a, severity: warning, sent_as: AcaSilence}
+            exp_annotations: &lacking
+              summary: "m can't tell whether all is well: it lacks a model or current data."
+          - {exp_labels: {monitor: m, host: b, severity: warning}, exp_annotations: *lacking}
+      - alertname: AcaMonitorDataMissing
+        eval_time: 26m
+        exp_alerts:
+          - {exp_labels: {monitor: m, host: a, severity: warning}, exp_annotations: *lacking}
+          - {exp_labels: {monitor: m, host: b, severity: warning}, exp_annotations: *lacking}

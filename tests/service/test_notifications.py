@@ -343,3 +343,28 @@ def test_a_bad_setting_is_named_and_not_quoted(settings, cause):
     with pytest.raises(ValidationError, match=cause) as caught:
         Settings(**settings)
     assert "hush" not in str(caught.value)
+
+
+def test_each_page_keeps_its_severity_as_a_label_and_the_annotation_follows(db, hook):
+    box = Outbox(db, alertmanager_url=hook.url)
+
+    def sent(incident, severity, n_pages):
+        box.announce(incident | {"severity": severity, "pages": PAGES[:n_pages]})
+        hook.calls.clear()
+        box.let_time_pass()
+        box.send()
+        alerts = [each for each in hook.documents()[-1] if incident["id"] in each["generatorURL"]]
+        assert {each["labels"]["severity"] for each in alerts} == {"warning"}
+        assert {each["annotations"]["severity"] for each in alerts} == {severity}
+        return [each["labels"].get("incident_severity") for each in alerts]
+
+    assert sent(OPEN, "warning", 1) == sent(OPEN, "critical", 1) == ["warning"]
+    assert sent(OPEN, "critical", 2) == sent(CLOSED, "critical", 2) == ["warning", "critical"]
+
+    # One that an older release announced.
+    older = OPEN | {"id": "inc_2"}
+    box.announce(older)
+    with db.write() as session:
+        session.execute(update(Notification).filter_by(incident_id="inc_2").values(severities=None))
+    assert sent(older, "critical", 1) == [None]
+    assert sent(older, "critical", 2) == [None, "critical"]

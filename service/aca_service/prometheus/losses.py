@@ -1,6 +1,7 @@
 """One series through an outage of its targets: which of its values still mean something."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any, Literal
 
 import numpy as np
@@ -70,26 +71,36 @@ class States:
 
     def __init__(self, series: Series, size: int) -> None:
         self._series = series
-        self._by_instance: dict[str, list[Labels]] = {}
-        self._newest: dict[int, list[Labels]] = {}
+        self._feeders: list[tuple[Target, Labels]] = []
+        self._with: dict[tuple[str, str], list[tuple[Target, Labels]]] = {}
         self.troubled, self.dying = np.zeros(size, bool), np.zeros(size, bool)
-        for labels, column in series.items():
-            self._by_instance.setdefault(dict(labels).get("instance", ""), []).append(labels)
+        for column in series.values():
             self.troubled |= column > terms.DOWN_FOR_LONG
             self.dying[1:] |= (column[1:] == terms.DOWN) & (column[:-1] != terms.DOWN)
 
+    def among(self, feeders: Iterable[Labels]) -> "States":
+        """For one query, given the labels of its series on those targets."""
+        own = copy(self)
+        own._feeders, own._with = [], {}
+        for labels in sorted(feeders):
+            target = tuple(pair for pair in labels if pair[0] in _NAMING)
+            for key in {target, labels} & self._series.keys():
+                own._feeders.append(feeder := (dict(labels), key))
+                for pair in labels:
+                    own._with.setdefault(pair, []).append(feeder)
+        return own
+
     def suspects(self, labels: Mapping[str, str], step: int) -> list[Target]:
-        """Those that a series' labels point to, or else those whose state has just changed."""
-        own = self._by_instance.get(labels["instance"], []) if "instance" in labels else []
-        if not (found := self._troubled(own, step)):
-            if step not in self._newest:
-                every = self._troubled(list(self._series), step)
-                new = [x for x in every if self._series[x][step] != self._series[x][step - 1]]
-                self._newest[step] = new or every
-            found = self._newest[step]
-        shown = {pair for pair in labels.items() if pair[0] != "instance"}
-        found = [each for each in found if shown.intersection(each)] or found
-        return [dict(each) for each in found[:_MOST_SUSPECTS]]
+        """Those that a series' labels point to. Of several, those whose state has just changed."""
+        pointed = [self._with[pair] for pair in labels.items() if pair in self._with]
+        found = [
+            key
+            for own, key in min(pointed, key=len, default=self._feeders)
+            if self._series[key][step] > terms.DOWN_FOR_LONG
+            and (not pointed or all(labels.get(name, x) == x for name, x in own.items()))
+        ]
+        new = [key for key in found if self._series[key][step] != self._series[key][step - 1]]
+        return [dict(key) for key in dict.fromkeys(new or found)][:_MOST_SUSPECTS]
 
     def any_in(self, suspects: Sequence[Target], steps: slice, *states: int) -> Flags:
         found = np.zeros(steps.stop - steps.start, bool)
@@ -97,9 +108,6 @@ class States:
             if (column := self._series.get(key_of(each))) is not None:
                 found |= (column[steps, None] == states).any(axis=1)
         return found
-
-    def _troubled(self, targets: list[Labels], step: int) -> list[Labels]:
-        return [x for x in targets if self._series[x][step] > terms.DOWN_FOR_LONG]
 
 
 class Course:
@@ -181,7 +189,9 @@ class Course:
         # Once all were lost, some may come back before the others.
         short = was_alone & is_recent & (distorted | absent) & ~(_CLEARLY * fair >= before)
         lost = np.logical_or.accumulate(gone) | (outage.state == "gone")
-        goes_on = distorted | short | (absent & (alone | ~was_alone))
+        # Of several suspects, an innocent one may stay down for ever.
+        is_part = ~was_alone & (is_recent | (len(outage.suspects) == 1))
+        goes_on = distorted | short | (absent & (alone | is_part))
         goes_on |= np.isnan(values) & lost & is_recent
         length = int(np.append(goes_on, False).argmin())
 

@@ -111,11 +111,10 @@ def _mend(
     targets = Targets(grid.step, by, after.unscraped)
     states = States(series("up", targets.states(every), grid), grid.size)
 
-    def again(name: str, change: Callable[[Term], str], usual: Series) -> Series:
-        """Where no target is troubled it is as `usual`, and Prometheus is not asked."""
+    def again(name: str, change: Callable[[Term], str], usual: Series, when: Flags) -> Series:
+        """At other steps it is as `usual`, and Prometheus is not asked."""
         result = {labels: column.copy() for labels, column in usual.items()}
-        for run in _runs(states.troubled):
-            times = Grid(grid.start + run.start * grid.step, grid.step, run.stop - run.start)
+        for run, times in _runs(when, grid):
             answer = series(name, queries[name].rewritten(change), times)
             for labels, column in result.items():
                 column[run] = answer.get(labels, np.nan)
@@ -124,29 +123,36 @@ def _mend(
     mended = dict(raw.series)
     for name, query in queries.items():
         own = {key_of(each.labels): each for each in carried.open if each.query == name}
-        if name in raw.partial or not (own or states.troubled.any()):
+        feeders, when = set(), np.zeros(grid.size, bool)
+        for run, times in _runs(states.troubled, grid):
+            for labels, column in series(name, targets.feeders(query.terms), times).items():
+                feeders.add(labels)
+                when[run] |= np.isfinite(column)
+        if name in raw.partial or not (own or feeders):
             after.open += own.values()
             continue
         values = {labels: np.full(grid.size, np.nan) for labels in own} | raw.series[name]
         before = {labels: np.append(np.nan, column[:-1]) for labels, column in values.items()}
-        rest = again(name, targets.without_troubled, values)
-        rest_before = again(name, partial(targets.without_troubled, a_step_earlier=True), before)
+        rest = again(name, targets.without_troubled, values, when)
+        earlier = partial(targets.without_troubled, a_step_earlier=True)
+        rest_before = again(name, earlier, before, when)
         if not query.is_all_terms:
             # Its other parts have moved on by a step, and that is no target's doing.
-            for labels, column in again(name, lambda x: x.earlier(grid.step), before).items():
+            for labels, column in again(name, lambda x: x.earlier(grid.step), before, when).items():
                 same = np.isfinite(column) & ~differ(column, rest_before[labels])
                 rest_before[labels][same] = before[labels][same]
-        mended[name] = {}
+        mended[name], suspects = {}, states.among(feeders)
         for labels, column in values.items():
-            course = Course(query, grid, states, column, rest[labels], rest_before[labels])
+            course = Course(query, grid, suspects, column, rest[labels], rest_before[labels])
             mended[name][labels] = course.sound
             if outage := course.follow(name, dict(labels), own.get(labels)):
                 after.open.append(outage)
     return replace(raw, series=mended), after
 
 
-def _runs(flags: Flags) -> Iterator[slice]:
+def _runs(flags: Flags, grid: Grid) -> Iterator[tuple[slice, Grid]]:
     places = np.flatnonzero(flags)
     for run in np.split(places, np.flatnonzero(np.diff(places) > _STEPS_BETWEEN_RUNS) + 1):
         if len(run):
-            yield slice(int(run[0]), int(run[-1]) + 1)
+            first, stop = int(run[0]), int(run[-1]) + 1
+            yield slice(first, stop), Grid(grid.start + first * grid.step, grid.step, stop - first)

@@ -17,7 +17,7 @@ _TOKEN = re.compile(
     | (?i:{_WORDS})(?![\w:])
     | (?P<function>{_NAME}) \s*\(\s* (?P<ranged>{_SELECTOR}) \s*\[\s*(?P<range>(?:\d+(?:ms|[smhdwy]))+)\s*\]\s*\)
     | (?P<call>{_NAME}) (?=\s*(?:\(|(?i:by|without)\b))
-    | (?P<plain>{_SELECTOR}) (?P<more>\s*(?:\[|@|(?i:offset)\b))?
+    | (?P<plain>{_SELECTOR}) (?P<more>(?=\s*(?:\[|@|(?i:offset)\b)))?
     | (?P<sign>[-/])""",  # noqa: E501
     re.VERBOSE | re.ASCII,
 )
@@ -36,6 +36,7 @@ _TARGET = "job, instance"
 # A sample is overdue after this many intervals. A rate stops extrapolating at about the same point.
 _OVERDUE = 1.2
 _LONG = 600_000  # Longer than Prometheus looks back for a sample.
+_SLOWEST_SCRAPE, _EDGE = 120_000, 60_000
 _NEGLIGIBLE = 0.02  # The share of a range that a restart may cost.
 
 DOWN_FOR_LONG, DOWN, GONE, FIRST_SAMPLE, RESTARTED, NEW = range(6)
@@ -50,10 +51,11 @@ class Term:
     reach: int
     """For how long a gap in its samples lowers it."""
     text: str
-    is_ranged: bool
+    range: int
+    """0 for a plain selector."""
 
     def earlier(self, offset: int) -> str:
-        if self.is_ranged:
+        if self.range:
             return f"{self.text[:-1]} offset {offset}ms)"
         return f"{self.text} offset {offset}ms"
 
@@ -89,14 +91,15 @@ class Query:
 
 
 def _term(token: re.Match[str], call: str) -> Term | None:
-    needs_samples = token["more"] or _OF_SAMPLES.fullmatch(call)
+    needs_samples = token["more"] is not None or _OF_SAMPLES.fullmatch(call)
     selector = token["ranged"] or (None if needs_samples else token["plain"])
     if not selector or _OF_TARGETS.match(selector):
         return None
     span = token["range"] if token["function"] in _BY_COVERAGE else 0
     if recorded := None if span else _RECORDED_RATE.match(selector):
         span = recorded[1]
-    return Term(selector, round(1000 * seconds(span)), token[0], bool(token["ranged"]))
+    reach, whole = (round(1000 * seconds(each or 0)) for each in (span, token["range"]))
+    return Term(selector, reach, token[0], whole)
 
 
 def unscraped_query(selectors: Iterable[str]) -> str:
@@ -120,13 +123,13 @@ class Targets:
         reaches = sorted({term.reach for term in terms})
         longest = reaches[-1]
         down = f"max by ({_TARGET}) (up) == 0"
-        recent = f"max by ({_TARGET}) (max_over_time(up[{longest + 2 * self.step}ms])) == 1"
+        recent = f"max by ({_TARGET}) (max_over_time(up[{self._memory(terms)}])) == 1"
         parts = [(f"{down} and {recent}", DOWN), (down, DOWN_FOR_LONG)]
         parts += [(_interrupted(longest + 2 * self.step), RESTARTED)] if longest else []
         for pulse, own in [("up", [x for x in reaches if x]), *self._unscraped(terms)]:
-            known = self._known(pulse, longest)
+            known = self._known(pulse, terms)
             parts.append((f"{known} unless {self._live(pulse, own)}", GONE))
-            parts += [(f"{known} unless {self._live(pulse, [x], x)}", NEW) for x in own]
+            parts += [(f"{known} unless ({self._covered(pulse, x)})", NEW) for x in own]
             if own:
                 count = f"{'sum' if pulse == 'up' else 'count'}_over_time({pulse}[{own[0]}ms])"
                 first = f"max by ({self._labels(pulse)}) ({count}) == 1"
@@ -135,14 +138,19 @@ class Targets:
         parts.sort(key=lambda part: max(part[1], DOWN))
         return " or ".join(f"({part}) * 0 + {state}" for part, state in parts)
 
+    def feeders(self, terms: Collection[Term]) -> str:
+        """The troubled targets that have series of these terms, with any labels of `by`."""
+        known = " or ".join(self._known(each, terms) for each in {x.selector: 0 for x in terms})
+        return f"({known}) and on ({_TARGET}) ({self.states(terms)}) > {DOWN_FOR_LONG}"
+
     def without_troubled(self, term: Term, *, a_step_earlier: bool = False) -> str:
         text, reach = term.earlier(self.step) if a_step_earlier else term.text, term.reach
         for pulse in ["up", *(pulse for pulse, _ in self._unscraped([term]))]:
             whole = self._live(pulse, [reach] if reach else [])
-            whole += f" and {self._live(pulse, [reach], reach)}" if reach else ""
-            troubled = f"{self._known(pulse, reach)} unless ({whole})"
+            whole += f" and ({self._covered(pulse, reach)})" if reach else ""
+            troubled = f"{self._known(pulse, [term])} unless ({whole})"
             text += f" unless on ({self._labels(pulse)}) ({troubled})"
-        if reach and term.is_ranged:
+        if reach and term.range:
             # A counter that runs on makes up for a gap within the range. One that is reset can't.
             reset = f"resets({term.selector}[{reach}ms]) > 0"
             lost = f"(sum_over_time(up[{reach}ms]) - 1) / count_over_time(up[{reach}ms])"
@@ -162,9 +170,20 @@ class Targets:
         own = [x for x in self.by if pulse != "up" and re.fullmatch(r"[A-Za-z_]\w*", x, re.ASCII)]
         return ", ".join(dict.fromkeys([*_TARGET.split(", "), *own]))
 
-    def _known(self, pulse: str, reach: int) -> str:
-        span = reach + 2 * self.step
-        return f"group by ({self._labels(pulse)}) (count_over_time({pulse}[{span}ms]))"
+    def _memory(self, terms: Collection[Term]) -> str:
+        """For how long after its last sample a target may matter."""
+        longest = max(max(term.reach, min(term.range, _LONG)) for term in terms)
+        return f"{longest + 2 * self.step + _SLOWEST_SCRAPE}ms"
+
+    def _known(self, pulse: str, terms: Collection[Term]) -> str:
+        return f"group by ({self._labels(pulse)}) (last_over_time({pulse}[{self._memory(terms)}]))"
+
+    def _covered(self, pulse: str, reach: int) -> str:
+        """Those with samples from the very start of a range. A gap may begin just within it."""
+        edge = min(reach // 2, _EDGE)
+        live = " and ".join(self._live(pulse, [reach], each) for each in (reach, reach - edge))
+        failed = f"max by ({_TARGET}) (min_over_time(up[{edge}ms] offset {reach - edge}ms)) == 0"
+        return f"{live} unless {failed}" if pulse == "up" else live
 
     def _live(self, pulse: str, reaches: Collection[int], offset: int = 0) -> str:
         """Those whose newest sample is good, and not overdue by the pace of the ones before it."""
