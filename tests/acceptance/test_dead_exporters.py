@@ -68,13 +68,13 @@ def test_a_dead_exporter_and_a_lost_prometheus_each_page_once_as_what_they_are(d
         assert alert["annotations"]["summary"].startswith(f"hosts (host=b): {words}")
         assert monitor.entities()["b"]["state"] == "no_data"
         assert monitor.scrape()["silence_notifies b"] == 1
-        with chromium() as browser:
-            with closing(Visit(browser, api.url + alert["annotations"]["link"])) as tab:
-                expect(tab.page.locator(".alarm", has_text=words)).to_be_visible()
-                expect(tab.page.locator(".notice", has_text=words)).to_be_visible()
-                expect(tab.page.get_by_text("knows no cycle yet").first).to_be_visible()
-                expect(tab.page.get_by_text("too young for a budget")).to_be_visible()
-                tab.assert_clean()
+        link = api.url + alert["annotations"]["link"]
+        with chromium() as browser, closing(Visit(browser, link)) as tab:
+            expect(tab.page.locator(".alarm", has_text=words)).to_be_visible()
+            expect(tab.page.locator(".notice", has_text=words)).to_be_visible()
+            expect(tab.page.get_by_text("knows no cycle yet").first).to_be_visible()
+            expect(tab.page.get_by_text("too young for a budget")).to_be_visible()
+            tab.assert_clean()
         assert words in deployment.run("monitors", "show", "hosts", "--url", api.url).stdout
 
         export("b")

@@ -8,7 +8,7 @@ this changes are theirs, whatever the query has made of the labels.
 import asyncio
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from aca_service.errors import ServiceError, UpstreamError
 from aca_service.logs import log
 from aca_service.notices import notice
 from aca_service.prometheus import terms
-from aca_service.prometheus.client import Fetched, Grid, Series, fetch
+from aca_service.prometheus.client import Fetched, Grid, Labels, Series, fetch
 from aca_service.prometheus.losses import Course, Flags, Outage, States, differ, key_of
 from aca_service.prometheus.terms import Query, Targets, Term
 from aca_service.settings import Settings
@@ -70,7 +70,7 @@ def fetch_sound(
     longer = Grid(grid.start - grid.step, grid.step, grid.size + 1)
     raw = sound = ask(queries, longer, wide=bool(by))
     try:
-        sound, carried = _mend(ask, raw, parsed, by, longer, carried)
+        sound, carried = _Mender(ask, by, longer).mend(raw, parsed, carried)
     except ServiceError as error:
         if isinstance(error, UpstreamError) and error.code not in _OF_THE_QUERY:
             raise
@@ -85,69 +85,100 @@ def _without_first(fetched: Fetched) -> Fetched:
     return replace(fetched, series=series)
 
 
-def _mend(
-    ask: Callable[[Mapping[str, str], Grid], Fetched],
-    raw: Fetched,
-    queries: Mapping[str, Query],
-    by: Sequence[str],
-    grid: Grid,
-    carried: Outages,
-) -> tuple[Fetched, Outages]:
-    def series(name: str, text: str, times: Grid) -> Series:
-        if (answer := ask({name: text}, times)).partial:
-            raise answer.partial_error(name)
-        return answer.series[name]
+@dataclass(frozen=True)
+class _Mender:
+    ask: Callable[[Mapping[str, str], Grid], Fetched]
+    by: Sequence[str]
+    grid: Grid
 
-    every = [term for query in queries.values() for term in query.terms]
-    after = carried.model_copy(update={"open": []})
-    if abs(grid.end - carried.surveyed_at) >= _SURVEY_LASTS:
-        selectors = sorted({term.selector for term in every if term.reach})
-        size = min(grid.size, _SURVEYED_STEPS)
-        step = grid.size // size * grid.step
-        few = Grid(grid.end - (size - 1) * step, step, size)
-        found = series("up", terms.unscraped_query(selectors), few) if selectors else {}
-        unscraped = {selectors[int(dict(labels)["place"])] for labels in found}
-        after.unscraped, after.surveyed_at = sorted({*carried.unscraped, *unscraped}), grid.end
-    targets = Targets(grid.step, by, after.unscraped)
-    states = States(series("up", targets.states(every), grid), grid.size)
+    def mend(
+        self, raw: Fetched, queries: Mapping[str, Query], carried: Outages
+    ) -> tuple[Fetched, Outages]:
+        every = [term for query in queries.values() for term in query.terms]
+        after = self._surveyed(carried, every)
+        targets, states = self._troubled(every, after.unscraped)
+        mended = dict(raw.series)
+        for name, query in queries.items():
+            own = {key_of(each.labels): each for each in carried.open if each.query == name}
+            feeders, when = self._feeders(name, targets.feeders(query.terms), states.troubled)
+            if name in raw.partial or not (own or feeders):
+                after.open += own.values()
+                continue
+            values = {labels: np.full(self.grid.size, np.nan) for labels in own} | raw.series[name]
+            rest, rest_before = self._without(name, query, targets, values, when)
+            mended[name], suspects = {}, states.among(feeders)
+            for labels, column in values.items():
+                course = Course(
+                    query, self.grid, suspects, column, rest[labels], rest_before[labels]
+                )
+                mended[name][labels] = course.sound
+                if outage := course.follow(name, dict(labels), own.get(labels)):
+                    after.open.append(outage)
+        return replace(raw, series=mended), after
 
-    def again(name: str, change: Callable[[Term], str], usual: Series, when: Flags) -> Series:
-        """At other steps it is as `usual`, and Prometheus is not asked."""
-        result = {labels: column.copy() for labels, column in usual.items()}
-        for run, times in _runs(when, grid):
-            answer = series(name, queries[name].rewritten(change), times)
-            for labels, column in result.items():
-                column[run] = answer.get(labels, np.nan)
-        return result
+    def _surveyed(self, carried: Outages, every: Sequence[Term]) -> Outages:
+        """With no outages yet. Now and then it looks for more selectors that have no `up`."""
+        grid, after = self.grid, carried.model_copy(update={"open": []})
+        if abs(grid.end - carried.surveyed_at) >= _SURVEY_LASTS:
+            size = min(grid.size, _SURVEYED_STEPS)
+            step = grid.size // size * grid.step
+            asked = {x.selector: terms.unscraped(x.selector) for x in every if x.reach}
+            found = self._which(asked, Grid(grid.end - (size - 1) * step, step, size))
+            after.unscraped, after.surveyed_at = sorted({*carried.unscraped, *found}), grid.end
+        return after
 
-    mended = dict(raw.series)
-    for name, query in queries.items():
-        own = {key_of(each.labels): each for each in carried.open if each.query == name}
-        feeders, when = set(), np.zeros(grid.size, bool)
-        for run, times in _runs(states.troubled, grid):
-            for labels, column in series(name, targets.feeders(query.terms), times).items():
+    def _troubled(self, every: Sequence[Term], unscraped: Sequence[str]) -> tuple[Targets, States]:
+        """Series with no `up` are dear to examine, so only those that missed a beat are."""
+        grid, span = self.grid, 2 * max(self.grid.step, *(term.reach for term in every))
+        uneven = self._which({each: terms.uneven(each, span) for each in unscraped}, grid)
+        states: Series = {}
+        # One at a time, since VictoriaMetrics limits a query's length.
+        for some in [[each] for each in uneven] or [[]]:
+            text = Targets(grid.step, self.by, some).states(every)
+            for labels, column in self._series("up", text, grid).items():
+                states[labels] = np.fmin(column, states.get(labels, np.nan))
+        return Targets(grid.step, self.by, uneven), States(states, grid.size)
+
+    def _feeders(self, name: str, text: str, troubled: Flags) -> tuple[set[Labels], Flags]:
+        """The troubled targets that a query reads from, and the steps at which there are any."""
+        feeders, when = set(), np.zeros(self.grid.size, bool)
+        for run, times in _runs(troubled, self.grid):
+            for labels, column in self._series(name, text, times).items():
                 feeders.add(labels)
                 when[run] |= np.isfinite(column)
-        if name in raw.partial or not (own or feeders):
-            after.open += own.values()
-            continue
-        values = {labels: np.full(grid.size, np.nan) for labels in own} | raw.series[name]
+        return feeders, when
+
+    def _without(
+        self, name: str, query: Query, targets: Targets, values: Series, when: Flags
+    ) -> tuple[Series, Series]:
+        """The series without the troubled targets: at each step, and at the one before it."""
+
+        def again(change: Callable[[Term], str], usual: Series) -> Series:
+            result = {labels: column.copy() for labels, column in usual.items()}
+            for run, times in _runs(when, self.grid):
+                answer = self._series(name, query.rewritten(change), times)
+                for labels, column in result.items():
+                    column[run] = answer.get(labels, np.nan)
+            return result
+
         before = {labels: np.append(np.nan, column[:-1]) for labels, column in values.items()}
-        rest = again(name, targets.without_troubled, values, when)
-        earlier = partial(targets.without_troubled, a_step_earlier=True)
-        rest_before = again(name, earlier, before, when)
+        rest_before = again(partial(targets.without_troubled, a_step_earlier=True), before)
         if not query.is_all_terms:
             # Its other parts have moved on by a step, and that is no target's doing.
-            for labels, column in again(name, lambda x: x.earlier(grid.step), before, when).items():
+            for labels, column in again(lambda x: x.earlier(self.grid.step), before).items():
                 same = np.isfinite(column) & ~differ(column, rest_before[labels])
                 rest_before[labels][same] = before[labels][same]
-        mended[name], suspects = {}, states.among(feeders)
-        for labels, column in values.items():
-            course = Course(query, grid, suspects, column, rest[labels], rest_before[labels])
-            mended[name][labels] = course.sound
-            if outage := course.follow(name, dict(labels), own.get(labels)):
-                after.open.append(outage)
-    return replace(raw, series=mended), after
+        return again(targets.without_troubled, values), rest_before
+
+    def _which(self, queries: Mapping[str, str], times: Grid) -> list[str]:
+        """The keys of those that give any series."""
+        found = self._series("up", terms.any_of(queries.values()), times) if queries else {}
+        return [list(queries)[int(dict(labels)["place"])] for labels in found]
+
+    def _series(self, name: str, text: str, times: Grid) -> Series:
+        if (answer := self.ask({name: text}, times)).partial:
+            raise answer.partial_error(name)
+        return answer.series[name]
 
 
 def _runs(flags: Flags, grid: Grid) -> Iterator[tuple[slice, Grid]]:

@@ -102,11 +102,21 @@ def _term(token: re.Match[str], call: str) -> Term | None:
     return Term(selector, reach, token[0], whole)
 
 
-def unscraped_query(selectors: Iterable[str]) -> str:
-    """Gives a series, labelled with its `place`, for each selector that has series with no `up`."""
+def unscraped(selector: str) -> str:
+    """Its series that have no `up`."""
+    return f"{selector} unless on ({_TARGET}) up"
+
+
+def uneven(selector: str, span: int) -> str:
+    """Its series that have not had as many samples in the last span as in the one before."""
+    return f"2 * count_over_time({selector}[{span}ms]) != count_over_time({selector}[{2 * span}ms])"
+
+
+def any_of(queries: Iterable[str]) -> str:
+    """One series for each that gives any, with its `place` among them as a label."""
     return " or ".join(
-        f'label_replace(group({each} unless on ({_TARGET}) up), "place", "{place}", "", "")'
-        for place, each in enumerate(selectors)
+        f'label_replace(group({each}), "place", "{place}", "", "")'
+        for place, each in enumerate(queries)
     )
 
 

@@ -14,7 +14,7 @@ HOST = Subject({}, "heard", MINUTE, 0, "no_data", "Its data has stopped.")
 
 
 def told(minutes, statuses, like=HOST):
-    """Each opening and closing with its minute, as each host has the status given for the minute."""
+    """Each opening and closing with its minute, given each host's status by the minute."""
     state, found = Silences(), {}
     for now in range(MINUTE, minutes * MINUTE, 10_000):
         subjects = {
