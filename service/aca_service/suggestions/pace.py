@@ -15,6 +15,8 @@ _AMPLE_ROWS = 240
 OLD_ENOUGH = _AMPLE_ROWS * _USUAL_STEP
 """The seconds of history past which more makes no difference to the step."""
 _WINDOW = 14 * 86_400
+# A stream keeps its own history, so a longer window would only be asked for in vain.
+_YOUNG_ROWS = 1440
 _LEARNING_ROWS = 60
 _ENTITIES_A_SECOND = 20
 # Entities that have come and gone count towards ACA_MAX_CELLS too, and fleets grow.
@@ -57,10 +59,12 @@ def pace_of(scraping: Scraping, n_entities: int, n_metrics: int, settings: Setti
     interval = math.ceil(_SLACK * scraping.interval)
     interval = next((step for step in _STEPS if step >= interval), interval)
     room = int(_OF_CELLS * settings.max_cells) // (n_entities * n_metrics)
-    rows = max(min(room, _WINDOW // _USUAL_STEP, settings.max_rows - 1), _LEARNING_ROWS)
+    is_old = scraping.age >= OLD_ENOUGH
+    wanted = _WINDOW // _USUAL_STEP if is_old else _YOUNG_ROWS
+    rows = max(min(room, wanted, settings.max_rows - 1), _LEARNING_ROWS)
 
     by_age = min(scraping.age / _AMPLE_ROWS, _USUAL_STEP)
-    history = _WINDOW if scraping.age >= OLD_ENOUGH else scraping.age
+    history = _WINDOW if is_old else scraping.age
     least = min(max(history / rows, n_entities / _ENTITIES_A_SECOND), _COARSEST_FOR_ROOM)
     step = max(
         interval,
