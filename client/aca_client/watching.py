@@ -176,6 +176,7 @@ class Situation(Record):
     paged_at: datetime | None
     pages: list[datetime]
     severity: str
+    incident_severity: str
     labels: dict[str, str]
     page_labels: list[dict[str, str]]
     incident_ids: list[str]

@@ -45,7 +45,8 @@ def test_one_outage_is_one_alert_through_a_kill(deploy, mode, tmp_path):
             wait_until(lambda: alertmanager.paged("firing", "AcaSituation"), "the page")
             assert alert["annotations"]["summary"] == f"shop: {sentence}"
             own = {"alertname": "AcaSituation", "monitor": "shop", "situation": situation["id"]}
-            assert alert["labels"] == own | {"severity": "warning", "zone": "b"}
+            severities = {"severity": "warning", "incident_severity": "critical"}
+            assert alert["labels"] == own | severities | {"zone": "b"}
             shown = deployment.run("situations", "show", situation["id"], "--url", url)
             assert sentence in shown.stdout
             assert alert["generatorURL"] in shown.stdout

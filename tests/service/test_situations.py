@@ -67,6 +67,12 @@ def test_one_fault_is_one_situation(faults, expected):
     assert paged(Zones(faults=faults)) == expected
 
 
+def test_what_paged_stays_in_the_sentence_after_a_higher_peak():
+    fleet = Zones(faults=[([4], "latency", 3, 120, 121), ([4], "cpu", 4, 121, 123)])
+    sentence = "cpu is up about 4× and latency is up about 3× on host h04, zone b"
+    assert paged(fleet) == [([120], sentence)]
+
+
 def test_a_variable_with_a_unit_is_told_in_it():
     ((_, sentence),) = paged(Zones(faults=[(B, "latency", 8, 120, 130)]), units={"latency": "ms"})
     words = (

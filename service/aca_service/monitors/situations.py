@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import ColumnElement, Select, case, or_, select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.situations import peers, pictures
@@ -26,6 +26,11 @@ from aca_service.monitors.states import entities_of
 from aca_service.settings import Settings
 
 _RECENT_STEPS = 5
+_BY_PAGES, _BY_SCORE = (
+    Situation.document[x].as_string() for x in ("severity", "incident_severity")
+)
+_SHOWN_SEVERITY = case((_BY_PAGES == "warning", _BY_SCORE), else_=_BY_PAGES)
+"""Once it has paged, the higher of the two."""
 
 
 def matching(
@@ -50,7 +55,7 @@ def matching(
     if until:
         found = found.where(Situation.start <= until)
     if severity:
-        found = found.where(Situation.document["severity"].as_string() == severity)
+        found = found.where(_SHOWN_SEVERITY == severity)
     if paged is not None:
         found = found.where(
             Situation.paged_at.isnot(None) if paged else Situation.paged_at.is_(None)

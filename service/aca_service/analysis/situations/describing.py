@@ -13,7 +13,7 @@ from aca_service.analysis.situations.schemas import (
 from aca_service.analysis.situations.state import Member, Situation
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import as_datetime
-from aca_service.analysis.streams.schemas import Labels
+from aca_service.analysis.streams.schemas import Labels, severity_of
 from aca_service.tables.units import symbol_of
 
 _CHANCE = 0.02
@@ -65,6 +65,7 @@ def view_of(
         paged_at=pages[0] if pages else None,
         pages=pages,
         severity="critical" if len(pages) > 1 else "warning" if pages else "info",
+        incident_severity=severity_of(situation.peak),
         labels=situation.named,
         page_labels=situation.page_labels,
         incident_ids=[own_id for _, each in members for own_id in each.incident_ids],

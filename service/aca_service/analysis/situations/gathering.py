@@ -29,6 +29,7 @@ from aca_service.analysis.situations.steps import (
 from aca_service.analysis.streams.incidents import derived_id, incident_id
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import NO_INCIDENT
+from aca_service.analysis.streams.schemas import SEVERITY_LABEL, severity_of
 
 _MINUTE = 60_000
 _SETTLING, _JOINING, _LINGERING, _STRETCH = 15, 60, 45, 120  # Minutes.
@@ -348,9 +349,9 @@ class Gatherer:
         elif count > _SPREAD * told_count or peak > max(_WORSE * told_peak, _WORSE, bars[0]):
             situation.pages.append(step.time)
             situation.paged, situation.told = tick, (count, peak)
-        situation.page_labels += [situation.named] * (
-            len(situation.pages) - len(situation.page_labels)
-        )
+        if unlabelled := len(situation.pages) - len(situation.page_labels):
+            size = {SEVERITY_LABEL: severity_of(situation.peak)}
+            situation.page_labels += [situation.named | size] * unlabelled
 
     def _close(self, situation: Situation, end: int, ending: str) -> None:
         self.state.situations.remove(situation)

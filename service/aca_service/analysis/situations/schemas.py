@@ -39,6 +39,9 @@ class SituationView(BaseModel):
     severity: Literal["info", "warning", "critical"] = Field(
         description="`info` until it pages, and `critical` from its second page."
     )
+    incident_severity: Literal["warning", "critical"] = Field(
+        description="By its peak score, as an incident's."
+    )
     labels: Labels = Field(description="Those that its entities share, beyond chance.")
     page_labels: list[Labels] = Field(description="Its labels at each page, as on that alert.")
     incident_ids: list[str]

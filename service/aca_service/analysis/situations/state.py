@@ -18,7 +18,7 @@ Reason = Literal["incident", "pooled", "newcomer"]
 
 _CORE = 0.3  # Of the upper quartile's peak. A member under this may be there by chance.
 _FAR_OUT = 10.0  # Half bands.
-_MOST_MOVED = 5
+_MOST_MOVED, _STILL_NAMED = 5, 0.1
 
 
 class Moved(NamedTuple):
@@ -33,7 +33,7 @@ class Member:
 
     Attributes
     ----------
-    moved, pattern : Its leading variables at its `peak` score, and all that were out of band.
+    moved, pattern : Its leading variables at its peaks, and all that were out of band at its `peak`.
     incident : The start of its open incident, while that holds it.
     apart : Variables that are another situation's, because they had moved before.
     """
@@ -154,12 +154,18 @@ def observe(member: Member, step: Step, i: int, only: str | None = None) -> None
         shares = shares * own
         if member.moved and member.score <= member.peak:
             return
-    member.peak, total = member.score, float(shares.sum()) or 1.0
-    member.moved = {
+    total = float(shares.sum()) or 1.0
+    moved = {
         names[j]: Moved(float(shares[j]) / total, float(cells[VALUE, j]), float(cells[EXPECTED, j]))
         for rank, j in enumerate(np.argsort(-shares, kind="stable")[:_MOST_MOVED].tolist())
         if shares[j] or not rank
     }
+    # What led an earlier peak may be what paged, so it keeps a part by that peak's height.
+    for name, earlier in member.moved.items():
+        share = earlier.share * member.peak / member.score
+        if share > max(_STILL_NAMED, 2 * moved[name].share if name in moved else 0):
+            moved[name] = earlier._replace(share=share)
+    member.peak, member.moved = member.score, moved
     weights = np.log1p(np.abs(cells[SIZE]).clip(max=_FAR_OUT))
     weights *= (np.abs(cells[SIZE]) > 1) & (shares > 1e-9)
     weights[shares.argmax()] = max(weights[shares.argmax()], 1.0)

@@ -16,7 +16,13 @@ Severity = Literal["warning", "critical"]
 Numbers = list[float | None]
 
 CRITICAL_SCORE = 10.0
+SEVERITY_LABEL = "incident_severity"
+"""On an alert, since the released label `severity` doesn't follow the score."""
 _LARGE_PART = 0.1  # Of the first variable's share.
+
+
+def severity_of(peak_score: float) -> Severity:
+    return "critical" if peak_score >= CRITICAL_SCORE else "warning"
 
 
 class VariableSeries(BaseModel):
@@ -101,7 +107,7 @@ class IncidentView(View):
     @property
     def severity(self) -> Severity:
         """`critical` from a peak score of 10. It never falls."""
-        return "critical" if self.peak_score >= CRITICAL_SCORE else "warning"
+        return severity_of(self.peak_score)
 
     @computed_field  # type: ignore[prop-decorator]
     @property
