@@ -276,7 +276,7 @@ def test_a_query_past_the_limit_on_samples_is_fetched_in_parts(tmp_path, request
         (Scraping(15, 7, OLD_ENOUGH), 2000, ("5m", "3d", "30s")),
         (Scraping(15, 7, 120), 12, ("15s", "6h", "30s")),
         (Scraping(15, 37, 120), 12, ("15s", "6h", None)),
-        (Scraping(120, 60, 600), 12, ("2m", "48h", None)),
+        (Scraping(120, 60, 600), 12, ("2m", "2d", None)),
     ],
 )
 def test_the_pace_suits_the_history_and_the_fleet(scraping, n_entities, fields):
