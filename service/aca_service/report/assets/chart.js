@@ -191,8 +191,8 @@ const annotationMarks = ({ annotations, range: [first, last] }, x, height) =>
         { class: "annotation", transform: `translate(${x(instant(time))})` },
         shape("title", {}, text),
         shape("path", { d: `M0 0V${height}` }),
-        shape("circle", { cy: 4, r: 8 }),
-        shape("text", { y: 8 }, `${k + 1}`),
+        shape("circle", { cy: height - 8, r: 8 }),
+        shape("text", { y: height - 4 }, `${k + 1}`),
       ),
   );
 

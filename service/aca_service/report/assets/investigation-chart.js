@@ -3,7 +3,7 @@
 import { linearAxis } from "./axes.js";
 import { element, shape } from "./dom.js";
 import { digitsToTellApart } from "./format.js";
-import { clockText, instant, timeTicks, zoneText } from "./times.js";
+import { clockText, instant, spanText, timeTicks, zoneText } from "./times.js";
 import { quantityText, unitNote } from "./units.js";
 
 /** @typedef {import("./investigation.js").Finding} Finding */
@@ -11,8 +11,7 @@ import { quantityText, unitNote } from "./units.js";
 /** @typedef {(value: number) => number} Scale */
 
 const MOST_TICKS = 5;
-// Most of these charts are low.
-const MOST_LEVELS = 4.5;
+const MOST_LEVELS = 5;
 
 /** Positions are percentages, so a chart fits any width without being drawn again.
  * @param {Finding} finding @param {string} name @param {string} role */
@@ -120,7 +119,8 @@ export const curveKey = (finding) =>
       "span",
       {},
       element("i", { class: spanClass(finding) }),
-      finding.stands_out ? "The change" : "The span examined",
+      finding.stands_out ? "The change, " : "The span examined, ",
+      spanText(finding.start, finding.end),
     ),
     finding.annotations.map(({ time, text }, k) =>
       element("span", {}, element("b", {}, String(k + 1)), `${clockText(time)} ${text}`),
