@@ -151,5 +151,9 @@ def test_an_incident_reads_in_both_schemes_and_keeps_annotations_in_a_zoom(brows
             assert faint_texts(page) == []
         tab.assert_clean()
 
+        page.goto(f"{api.url}/#/new")
+        page.get_by_role("button", name="Try the example").click()
+        expect(page.get_by_text("2,000 rows")).to_contain_text("from Sun 2026-03-08 00:00 to")
+
         page.goto(f"{api.url}/#/alert?fingerprint=")
         expect(page.get_by_role("alert")).to_contain_text("names no alert")

@@ -65,6 +65,17 @@ export function spanText(start, end) {
   return `${from} to ${to} ${offsetText(end)}`;
 }
 
+/** A file's span, for a reader who checks it against the file. */
+export function utcSpanText(start, end) {
+  const was = isUtcKept;
+  isUtcKept = true;
+  try {
+    return spanText(start, end);
+  } finally {
+    isUtcKept = was;
+  }
+}
+
 /** In its two largest units. */
 export function durationText(milliseconds) {
   const units = [

@@ -7,7 +7,7 @@ import { attempt } from "./messages.js";
 import { readingForm, readingNotices, readingRemedy } from "./reading.js";
 import { element, fill } from "./report/dom.js";
 import { counted } from "./report/format.js";
-import { spanText } from "./report/times.js";
+import { utcSpanText } from "./report/times.js";
 
 /** An `introduction` takes the place of the title. */
 export function showUpload(root, { introduction }) {
@@ -40,7 +40,7 @@ export function showUpload(root, { introduction }) {
       discard(dataset);
       upload({ ...options, ...changes });
     }
-    const span = preview.start ? `, from ${spanText(preview.start, preview.end)}` : "";
+    const span = preview.start ? `, from ${utcSpanText(preview.start, preview.end)}` : "";
     const heading = element("h1", { tabindex: -1 }, "Confirm the columns");
     fill(
       page,

@@ -6,7 +6,7 @@ import { note } from "../layout.js";
 import { attempt } from "../messages.js";
 import { element, fill } from "../report/dom.js";
 
-/** @typedef {{id: string, state: string, verdict: string | null}} Judged */
+/** @typedef {{id: string, state: string, explanation: string, verdict: string | null}} Judged */
 
 const VERDICTS = [
   { verdict: "real", text: "Real", effect: "Its points stay out of what the monitor learns." },
@@ -48,14 +48,14 @@ export function verdictControls(refresh) {
   }
 
   /** @param {Judged} incident */
-  function buttons({ id, state, verdict: given }) {
+  function buttons({ id, state, explanation, verdict: given }) {
     const all = VERDICTS.map(({ verdict, text, effect, onceClosed, closesAs }) => {
       const title = (state === "closed" && onceClosed) || effect;
       const question = `Close this incident as ${closesAs}?`;
       const isAgreed = async () =>
         state !== "open" ||
         !closesAs ||
-        confirmed(question, `Its alert is resolved. ${effect}`, "Close it");
+        confirmed(question, `“${explanation}.” Its alert is resolved. ${effect}`, "Close it");
       const onclick = async () => (await isAgreed()) && tell(id, verdict, title);
       const pressed = String(given === verdict);
       const key = `${id} ${verdict}`;
