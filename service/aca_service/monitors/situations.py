@@ -55,7 +55,7 @@ def matching(
     if until:
         found = found.where(Situation.start <= until)
     if severity:
-        found = found.where(_SHOWN_SEVERITY == severity)
+        found = found.where(_SHOWN_SEVERITY.in_([severity]))
     if paged is not None:
         found = found.where(
             Situation.paged_at.isnot(None) if paged else Situation.paged_at.is_(None)

@@ -33,7 +33,7 @@ class Member:
 
     Attributes
     ----------
-    moved, pattern : Its leading variables at its peaks, and all that were out of band at its `peak`.
+    moved, pattern : Its leading variables at its peaks, and all that were out of band at `peak`.
     incident : The start of its open incident, while that holds it.
     apart : Variables that are another situation's, because they had moved before.
     """
