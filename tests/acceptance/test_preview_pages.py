@@ -103,7 +103,7 @@ def test_the_list_of_situations_is_searched_and_undoes_a_verdict(browser, server
     server.expect(200, "POST", f"/v1/situations/{slow['id']}/feedback", json={"verdict": "real"})
     with closing(Visit(browser, f"{server.url}/#/situations?monitor=listed")) as tab:
         page = tab.page
-        expect(page.locator("tbody .severity.warning")).to_have_count(2)
+        expect(page.locator("tbody .severity.critical")).to_have_count(2)
         page.get_by_label("Search the situations").fill("latency")
         expect(page.locator("tbody tr")).to_have_count(1)
         press(page, "Undo")

@@ -129,5 +129,5 @@ def test_situations_are_found_by_words_time_and_severity(api, name):
     assert situations(monitor, q="LATENCY host=h07") == [slow]
     assert situations(monitor, q="cpu host=h07") == situations(monitor, q="%") == []
     assert situations(monitor, until=fleet.time(120)) == [slow]
-    assert situations(monitor, severity="warning") == [slow, busy]
-    assert situations(monitor, severity="critical") == []
+    assert situations(monitor, severity="critical") == [slow, busy]
+    assert situations(monitor, severity="warning") == []

@@ -13,7 +13,7 @@ import { quantityTexts } from "./units.js";
  * @typedef {{id: string, monitor: string, state: string, start: string, end: string | null,
  *   ending: string | null, pages: string[], severity: string, explanation: string, extent: string,
  *   n_entities: number, n_fleet: number, verdict: string | null, entities: Member[],
- *   incident_ids: string[], picture?: import("./picture.js").Picture,
+ *   incident_severity: string, incident_ids: string[], picture?: import("./picture.js").Picture,
  *   variables: {variable: string, value: number, expected: number, unit?: string}[]}} Situation
  * @typedef {(id: string) => string} Link
  */
@@ -26,6 +26,10 @@ const SITUATION_ENDINGS = {
   ignored: "Closed by maintenance",
   unwatched: "No longer watched",
 };
+
+/** One that has paged once is as severe as its worst incident. @param {Situation} situation */
+export const situationBadge = ({ severity, incident_severity: worst }) =>
+  severityBadge(severity === "warning" ? worst : severity);
 
 /** @param {Situation} situation */
 export const situationState = ({ state, ending }) =>
@@ -56,7 +60,7 @@ export function situationFacts(situation, isLive) {
     element(
       "p",
       {},
-      severityBadge(situation.severity),
+      situationBadge(situation),
       situationState(situation),
       when.filter(Boolean).join(" · "),
     ),
@@ -81,7 +85,7 @@ export function situationList(situations, link) {
     const head = element(
       "span",
       {},
-      severityBadge(situation.severity),
+      situationBadge(situation),
       element("strong", {}, listedTime(start)),
       element("span", { class: "quiet" }, details.filter(Boolean).join(" · ")),
     );

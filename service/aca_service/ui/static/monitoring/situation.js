@@ -22,10 +22,9 @@ import { keepFresh, redraw } from "../live.js";
 import { attempt } from "../messages.js";
 import { element, fill } from "../report/dom.js";
 import { scoreText, whole } from "../report/format.js";
-import { severityBadge } from "../report/incident.js";
 import { labelsText } from "../report/names.js";
 import { pictureView } from "../report/picture.js";
-import { situationFacts, situationState } from "../report/situation.js";
+import { situationBadge, situationFacts, situationState } from "../report/situation.js";
 import { listedTime } from "../report/times.js";
 import { ago, entityCount, incidentAddress, monitorAddress } from "./states.js";
 
@@ -59,7 +58,7 @@ export const situationCard = (situation) =>
     element(
       "span",
       {},
-      severityBadge(situation.severity),
+      situationBadge(situation),
       element("strong", {}, situation.monitor),
       element("span", { class: "quiet" }, " · began ", ago(situation.start)),
     ),
@@ -72,7 +71,7 @@ function situationTable(situations, withdraw) {
   const columns = {
     Began: ({ start }) => listedTime(start),
     Monitor: ({ monitor }) => link(monitorAddress(monitor), monitor),
-    Severity: ({ severity }) => severityBadge(severity),
+    Severity: situationBadge,
     State: situationState,
     What: (each) => link(situationAddress(each), each.explanation),
   };
