@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from sqlalchemy import ColumnElement, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, load_only
 
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.backend import Backend
@@ -22,14 +22,18 @@ from aca_service.monitors.maintenance import in_force, spans_for
 from aca_service.monitors.records import Entity, Monitor, SilenceWatch
 from aca_service.monitors.schemas import SilenceView
 from aca_service.monitors.silences import Silences, Status, Subject
-from aca_service.monitors.states import Freshness, entities_of
+from aca_service.monitors.states import Freshness
 from aca_service.notifications import outbox
 from aca_service.settings import Settings
 
 _PROMETHEUS = ""
 _LOOK_SECONDS = 0.5
 _CHECKS_IN_A_PATIENCE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 12, 500, 10_000
+_PAUSE_FOR_EACH = 2
 _STALLED = 15_000
+_BRIEF = select(Entity).options(
+    load_only(Entity.labels, Entity.step, Entity.last_time, Entity.seen_at, Entity.complete)
+)
 
 
 def attend(session: Session, name: str) -> None:
@@ -104,7 +108,8 @@ def _check(session: Session, settings: Settings, watch: SilenceWatch, running_si
     name, state, now = watch.monitor, Silences.model_validate(watch.state), _now()
     subjects = _entities(session, settings, name) if name else _monitors(session)
     patience = min((each.patience for each in (subjects or {}).values()), default=0)
-    pause = min(max(patience / _CHECKS_IN_A_PATIENCE, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+    least = _SHORTEST_PAUSE + _PAUSE_FOR_EACH * len(subjects or ())
+    pause = min(max(patience / _CHECKS_IN_A_PATIENCE, least), _LONGEST_PAUSE)
     if state.checked_at < min(running_since, now - 2 * pause) or state.checked_at > now + _STALLED:
         state.wake(now)
     for view in state.advance(name or None, subjects or {}, now):
@@ -155,4 +160,4 @@ def _entities(session: Session, settings: Settings, name: str) -> dict[str, Subj
             reason=outage or "Its data has stopped, so it is not being judged.",
         )
 
-    return {each.id: subject(each) for each in entities_of(session, name)}
+    return {each.id: subject(each) for each in session.scalars(_BRIEF.filter_by(monitor=name))}

@@ -18,7 +18,7 @@ from aca_service.words import NOT_RECOVERED, labels_text
 _ALERT_LASTS = timedelta(hours=1)
 _SEVERITY = "incident_severity"
 _SILENCE_ENDINGS = {
-    "recovered": "Data is back now.",
+    "recovered": "That is over: data is back.",
     "ignored": "Maintenance has begun since, so data is not known to be back.",
     "unwatched": "Silence is no longer watched for here, so data is not known to be back.",
 }

@@ -19,7 +19,7 @@ _SLIGHT, _LONGEST_HOLD = 0.05, 3_600_000
 # No loss explains a value that is this many times further out than the other targets' part.
 _FAR = 4
 _CLEARLY = 1.25
-_MOST_SUSPECTS = 20
+_MOST_SUSPECTS, _MOST_NAMED = 20, 3
 _STEPS_AT_ONCE = 500
 _ROUNDING = 1e-9
 _NAMING = ("job", "instance")
@@ -56,10 +56,11 @@ def describe(outages: Sequence[Outage]) -> str:
         {name for x in known if (name := " at ".join(filter(None, map(x.get, _NAMING))))}
     )
     where, queries = f" ({join_some(names)})" if names else "", sorted({x.query for x in worst})
+    what = ", ".join(queries) if len(queries) <= _MOST_NAMED else f"{len(queries)} of its metrics"
     if all(each.kept for each in worst):
         effect = "is incomplete" if len(queries) == 1 else "are incomplete"
-        return f"One of its exporters {_WORDS[state]}{where}, so {join_some(queries)} {effect}."
-    return f"Its exporter {_WORDS[state]}{where}, so {join_some(queries)} can't be judged."
+        return f"One of its exporters {_WORDS[state]}{where}, so {what} {effect}."
+    return f"Its exporter {_WORDS[state]}{where}, so {what} can't be judged."
 
 
 def key_of(labels: Mapping[str, str]) -> Labels:

@@ -7,9 +7,9 @@ this changes are theirs, whatever the query has made of the labels.
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,14 @@ from aca_service.errors import ServiceError, UpstreamError
 from aca_service.logs import log
 from aca_service.notices import notice
 from aca_service.prometheus import terms
-from aca_service.prometheus.client import Fetched, Grid, Labels, Series, fetch
+from aca_service.prometheus.alignment import Column
+from aca_service.prometheus.client import Fetched, Grid, Series, fetch
 from aca_service.prometheus.losses import Course, Flags, Outage, States, differ, key_of
 from aca_service.prometheus.terms import Query, Targets, Term
 from aca_service.settings import Settings
 
 _SURVEY_LASTS, _SURVEYED_STEPS = 600_000, 20
-_STEPS_BETWEEN_RUNS = 300
+_LEAST_GAP, _MOST_RUNS = 10, 20
 # These may never pass, and must not stop a monitor whose own queries work.
 _OF_THE_QUERY = ("query_refused", "query_timed_out", "partial_answer")
 
@@ -96,11 +97,15 @@ class _Mender:
     ) -> tuple[Fetched, Outages]:
         every = [term for query in queries.values() for term in query.terms]
         after = self._surveyed(carried, every)
-        targets, states = self._troubled(every, after.unscraped)
+        # A new monitor's window may reach far back before its series begin.
+        columns = (column for series in raw.series.values() for column in series.values())
+        begun = np.logical_or.accumulate(_any_value(columns, self.grid.size)) | bool(carried.open)
+        targets, states = self._troubled(every, after.unscraped, begun)
         mended = dict(raw.series)
         for name, query in queries.items():
             own = {key_of(each.labels): each for each in carried.open if each.query == name}
-            feeders, when = self._feeders(name, targets.feeders(query.terms), states.troubled)
+            feeders = self._during(name, targets.feeders(query.terms), states.troubled)
+            when = _any_value(feeders.values(), self.grid.size)
             if name in raw.partial or not (own or feeders):
                 after.open += own.values()
                 continue
@@ -127,7 +132,9 @@ class _Mender:
             after.unscraped, after.surveyed_at = sorted({*carried.unscraped, *found}), grid.end
         return after
 
-    def _troubled(self, every: Sequence[Term], unscraped: Sequence[str]) -> tuple[Targets, States]:
+    def _troubled(
+        self, every: Sequence[Term], unscraped: Sequence[str], when: Flags
+    ) -> tuple[Targets, States]:
         """Series with no `up` are dear to examine, so only those that missed a beat are."""
         grid, span = self.grid, 2 * max(self.grid.step, *(term.reach for term in every))
         uneven = self._which({each: terms.uneven(each, span) for each in unscraped}, grid)
@@ -135,18 +142,9 @@ class _Mender:
         # One at a time, since VictoriaMetrics limits a query's length.
         for some in [[each] for each in uneven] or [[]]:
             text = Targets(grid.step, self.by, some).states(every)
-            for labels, column in self._series("up", text, grid).items():
+            for labels, column in self._during("up", text, when).items():
                 states[labels] = np.fmin(column, states.get(labels, np.nan))
         return Targets(grid.step, self.by, uneven), States(states, grid.size)
-
-    def _feeders(self, name: str, text: str, troubled: Flags) -> tuple[set[Labels], Flags]:
-        """The troubled targets that a query reads from, and the steps at which there are any."""
-        feeders, when = set(), np.zeros(self.grid.size, bool)
-        for run, times in _runs(troubled, self.grid):
-            for labels, column in self._series(name, text, times).items():
-                feeders.add(labels)
-                when[run] |= np.isfinite(column)
-        return feeders, when
 
     def _without(
         self, name: str, query: Query, targets: Targets, values: Series, when: Flags
@@ -154,12 +152,8 @@ class _Mender:
         """The series without the troubled targets: at each step, and at the one before it."""
 
         def again(change: Callable[[Term], str], usual: Series) -> Series:
-            result = {labels: column.copy() for labels, column in usual.items()}
-            for run, times in _runs(when, self.grid):
-                answer = self._series(name, query.rewritten(change), times)
-                for labels, column in result.items():
-                    column[run] = answer.get(labels, np.nan)
-            return result
+            answer = self._during(name, query.rewritten(change), when)
+            return {key: np.where(when, answer.get(key, np.nan), x) for key, x in usual.items()}
 
         before = {labels: np.append(np.nan, column[:-1]) for labels, column in values.items()}
         rest_before = again(partial(targets.without_troubled, a_step_earlier=True), before)
@@ -180,10 +174,20 @@ class _Mender:
             raise answer.partial_error(name)
         return answer.series[name]
 
+    def _during(self, name: str, text: str, when: Flags) -> Series:
+        """With NaN at other steps, most of which Prometheus is not asked for."""
+        grid, places = self.grid, np.flatnonzero(when)
+        if not len(places):
+            return {}
+        found: Series = {}
+        gap = max(_LEAST_GAP, np.ptp(places) // _MOST_RUNS)
+        for run in np.split(places, np.flatnonzero(np.diff(places) > gap) + 1):
+            first, last = int(run[0]), int(run[-1])
+            times = Grid(grid.start + first * grid.step, grid.step, last + 1 - first)
+            for labels, column in self._series(name, text, times).items():
+                found.setdefault(labels, np.full(grid.size, np.nan))[run] = column[run - first]
+        return found
 
-def _runs(flags: Flags, grid: Grid) -> Iterator[tuple[slice, Grid]]:
-    places = np.flatnonzero(flags)
-    for run in np.split(places, np.flatnonzero(np.diff(places) > _STEPS_BETWEEN_RUNS) + 1):
-        if len(run):
-            first, stop = int(run[0]), int(run[-1]) + 1
-            yield slice(first, stop), Grid(grid.start + first * grid.step, grid.step, stop - first)
+
+def _any_value(columns: Iterable[Column], size: int) -> Flags:
+    return reduce(np.logical_or, map(np.isfinite, columns), np.zeros(size, bool))

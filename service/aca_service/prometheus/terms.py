@@ -35,7 +35,7 @@ _RECORDED_RATE = re.compile(r"[\w:]*:\w*(?:rate|increase)_?(\d+[smh])\b")
 _TARGET = "job, instance"
 # A sample is overdue after this many intervals. A rate stops extrapolating at about the same point.
 _OVERDUE = 1.2
-_LONG = 600_000  # Longer than Prometheus looks back for a sample.
+_LONG = 420_000  # Longer than Prometheus looks back for a sample.
 _SLOWEST_SCRAPE, _EDGE = 120_000, 60_000
 _NEGLIGIBLE = 0.02  # The share of a range that a restart may cost.
 

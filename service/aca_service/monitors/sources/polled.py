@@ -42,8 +42,9 @@ class Answers(Entities):
         self.outages = outages
         self._raw, self._by = raw, by
         self.withheld: dict[Key, set[str]] = {}
-        """The queries of which an entity had values, and has none left."""
+        """By entity, the queries that have only a ramp so far."""
         self.is_thinned = False
+        dead = {(x.query, key_of(x.labels, by)) for x in outages.open if x.state != "starting"}
         for name, series in raw.series.items():
             thinned = {
                 labels
@@ -54,7 +55,8 @@ class Answers(Entities):
                 self.is_thinned = True
                 left = {key_of(dict(labels), by) for labels in with_values(sound.series[name])}
                 for key in {key_of(dict(labels), by) for labels in thinned} - left:
-                    self.withheld.setdefault(key, set()).add(name)
+                    if (name, key) not in dead:
+                        self.withheld.setdefault(key, set()).add(name)
 
     def require_data(self) -> None:
         Entities(self._raw, self._by, self.grid).require_data()

@@ -148,7 +148,9 @@ export const MONITOR_COLUMNS = {
     sourceText(monitor),
     monitor.error
       ? failure(monitor)
-      : monitor.silences.map(({ explanation }) => element("p", { class: "failed" }, explanation)),
+      : monitor.silences.map(({ labels, explanation }) =>
+          element("p", { class: "failed" }, [labelsText(labels), explanation].filter(Boolean).join(": ")),
+        ),
   ],
 };
 
