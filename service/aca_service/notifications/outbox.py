@@ -7,11 +7,11 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from sqlalchemy import ColumnElement, case, delete, func, literal, select
+from sqlalchemy import JSON, bindparam, case, delete, func, select
 from sqlalchemy.orm import Session
 
 from aca_service.backend import Backend
-from aca_service.db.base import UtcDateTime, new_id
+from aca_service.db.base import new_id
 from aca_service.db.bulk import batches
 from aca_service.db.connection import Database, database_now, upsert
 from aca_service.logs import log
@@ -25,7 +25,9 @@ _LONGEST_PAUSE_SECONDS = 60
 # As Alertmanager asks: if it restarts before it has passed a closing on, it forgets it.
 _CLOSING_REPEATED_FOR = timedelta(minutes=5)
 _KEPT_AFTER_CLOSING = timedelta(days=3)
-_PAGES = (Notification.receiver, Notification.severities, Notification.latest)
+# A document is large, and only an older release's is needed.
+_OLD_DOCUMENT = case((Notification.severities.is_(None), Notification.latest)).label("latest")
+_PAGES = (Notification.incident_id, Notification.receiver, Notification.severities, _OLD_DOCUMENT)
 
 
 @dataclass(frozen=True)
@@ -34,38 +36,45 @@ class Claim:
     events: list[Event]
 
 
-def announce(session: Session, settings: Settings, incident: Mapping[str, Any]) -> None:
-    """Queue the JSON document of an incident, situation or silence, in the same transaction.
+def announce(session: Session, settings: Settings, *incidents: Mapping[str, Any]) -> None:
+    """Queue the JSON documents of incidents, situations or silences, in the same transaction.
 
-    It may be called again at any time. Nothing changes once the incident has closed.
+    It may be called again at any time. Nothing changes once an incident has closed.
     """
-    if not (receivers := receivers_of(settings)):
+    if not (incidents and (receivers := receivers_of(settings))):
         return
-    now, document = database_now(session), dict(incident)
-    news: dict[str, Any] = {"latest": document}
-    changes = dict(news)
+    now, known = database_now(session), select(*_PAGES)
+    earlier = {
+        (row.incident_id, row.receiver): row
+        for some in batches([each["id"] for each in incidents])
+        for row in session.execute(known.where(Notification.incident_id.in_(some)))
+    }
+    document = bindparam("document", type_=JSON)
+    row = upsert(session, Notification).values(first=document, latest=document, due_at=now)
+    is_owed = row.excluded.closed_at.is_not(None) | (Notification.last_page < bindparam("pages"))
+    changes: dict[str, Any] = {x: row.excluded[x] for x in ("latest", "severities", "closed_at")}
     # Whoever holds a claim finds the new event when they settle it.
-    is_due: ColumnElement[bool] = Notification.claim.is_(None)
-    if incident["end"] is None:
-        is_due &= Notification.last_page < len(page_times(incident))
-    else:
-        news["closed_at"] = changes["closed_at"] = now
-    changes["due_at"] = case((is_due, literal(now, UtcDateTime)), else_=Notification.due_at)
-    known = select(*_PAGES).where(Notification.incident_id == incident["id"])
-    earlier = {row.receiver: row for row in session.execute(known)}
-    for receiver in receivers:
-        severities = _severities(document, earlier.get(receiver.name))
-        news["severities"] = changes["severities"] = severities
-        session.execute(
-            upsert(session, Notification)
-            .values(incident_id=incident["id"], receiver=receiver.name)
-            .values(first=document, due_at=now, **news)
-            .on_conflict_do_update(
-                index_elements=[Notification.incident_id, Notification.receiver],
-                set_=changes,
-                where=Notification.closed_at.is_(None),
-            )
-        )
+    is_due = Notification.claim.is_(None) & is_owed
+    changes["due_at"] = case((is_due, row.excluded.due_at), else_=Notification.due_at)
+    session.connection().execute(
+        row.on_conflict_do_update(
+            index_elements=[Notification.incident_id, Notification.receiver],
+            set_=changes,
+            where=Notification.closed_at.is_(None),
+        ),
+        [
+            {
+                "incident_id": each["id"],
+                "receiver": receiver.name,
+                "document": dict(each),
+                "pages": len(page_times(each)),
+                "severities": _severities(each, earlier.get((each["id"], receiver.name))),
+                "closed_at": now if each["end"] else None,
+            }
+            for each in incidents
+            for receiver in receivers
+        ],
+    )
 
 
 def _severities(incident: Mapping[str, Any], earlier: Any) -> list[str]:
