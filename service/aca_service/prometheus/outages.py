@@ -20,7 +20,7 @@ from aca_service.logs import log
 from aca_service.notices import notice
 from aca_service.prometheus import terms
 from aca_service.prometheus.alignment import Column
-from aca_service.prometheus.client import Fetched, Grid, Series, fetch
+from aca_service.prometheus.client import Fetched, Grid, Labels, Series, fetch
 from aca_service.prometheus.losses import Course, Flags, Outage, States, differ, key_of
 from aca_service.prometheus.terms import Query, Targets, Term
 from aca_service.settings import Settings
@@ -127,8 +127,10 @@ class _Mender:
         if abs(grid.end - carried.surveyed_at) >= _SURVEY_LASTS:
             size = min(grid.size, _SURVEYED_STEPS)
             step = grid.size // size * grid.step
-            asked = {x.selector: terms.unscraped(x.selector) for x in every if x.reach}
-            found = self._which(asked, Grid(grid.end - (size - 1) * step, step, size))
+            few = Grid(grid.end - (size - 1) * step, step, size)
+            ranged = sorted({term.selector for term in every if term.reach})
+            asked = terms.any_of(map(terms.unscraped, ranged))
+            found = [ranged[_place(key)] for key in self._series("up", asked, few)] if asked else []
             after.unscraped, after.surveyed_at = sorted({*carried.unscraped, *found}), grid.end
         return after
 
@@ -137,14 +139,16 @@ class _Mender:
     ) -> tuple[Targets, States]:
         """Series with no `up` are dear to examine, so only those that missed a beat are."""
         grid, span = self.grid, 2 * max(self.grid.step, *(term.reach for term in every))
-        uneven = self._which({each: terms.uneven(each, span) for each in unscraped}, grid)
-        states: Series = {}
+        states = self._during("up", Targets(grid.step, self.by, []).states(every), when)
+        asked = terms.any_of(terms.uneven(each, span) for each in unscraped)
+        missed = self._during("up", asked, when) if unscraped else {}
+        uneven = {unscraped[_place(key)]: np.isfinite(column) for key, column in missed.items()}
         # One at a time, since VictoriaMetrics limits a query's length.
-        for some in [[each] for each in uneven] or [[]]:
-            text = Targets(grid.step, self.by, some).states(every)
-            for labels, column in self._during("up", text, when).items():
+        for selector, steps in uneven.items():
+            text = Targets(grid.step, self.by, [selector]).states(every)
+            for labels, column in self._during("up", text, steps).items():
                 states[labels] = np.fmin(column, states.get(labels, np.nan))
-        return Targets(grid.step, self.by, uneven), States(states, grid.size)
+        return Targets(grid.step, self.by, list(uneven)), States(states, grid.size)
 
     def _without(
         self, name: str, query: Query, targets: Targets, values: Series, when: Flags
@@ -163,11 +167,6 @@ class _Mender:
                 same = np.isfinite(column) & ~differ(column, rest_before[labels])
                 rest_before[labels][same] = before[labels][same]
         return again(targets.without_troubled, values), rest_before
-
-    def _which(self, queries: Mapping[str, str], times: Grid) -> list[str]:
-        """The keys of those that give any series."""
-        found = self._series("up", terms.any_of(queries.values()), times) if queries else {}
-        return [list(queries)[int(dict(labels)["place"])] for labels in found]
 
     def _series(self, name: str, text: str, times: Grid) -> Series:
         if (answer := self.ask({name: text}, times)).partial:
@@ -191,3 +190,7 @@ class _Mender:
 
 def _any_value(columns: Iterable[Column], size: int) -> Flags:
     return reduce(np.logical_or, map(np.isfinite, columns), np.zeros(size, bool))
+
+
+def _place(labels: Labels) -> int:
+    return int(dict(labels)["place"])
