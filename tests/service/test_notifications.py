@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import pytest
 from pydantic import ValidationError
-from sqlalchemy import func, select, update
+from sqlalchemy import func, null, select, update
 from standardwebhooks import Webhook
 
 from aca_service.backend import Backend
@@ -365,6 +365,8 @@ def test_each_page_keeps_its_severity_as_a_label_and_the_annotation_follows(db, 
     older = OPEN | {"id": "inc_2"}
     box.announce(older)
     with db.write() as session:
-        session.execute(update(Notification).filter_by(incident_id="inc_2").values(severities=None))
+        session.execute(
+            update(Notification).filter_by(incident_id="inc_2").values(severities=null())
+        )
     assert sent(older, "critical", 1) == [None]
     assert sent(older, "critical", 2) == [None, "critical"]
