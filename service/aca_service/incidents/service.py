@@ -113,8 +113,8 @@ def announce(session: Session, settings: Settings, news: Sequence[IncidentView])
     """For incidents of one monitor."""
     if news and receivers_of(settings):
         neighbours = neighbours_of(session, news)
-        for view in news:
-            outbox.announce(session, settings, neighbours.around(view).model_dump(mode="json"))
+        documents = (neighbours.around(view).model_dump(mode="json") for view in news)
+        outbox.announce(session, settings, *documents)
 
 
 def delete_all(session: Session, monitor: str) -> None:

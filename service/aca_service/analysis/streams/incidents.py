@@ -2,10 +2,14 @@
 
 import hashlib
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import islice
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from aca_engine import Incident
 from aca_service.analysis.sentences import incident_sentence
@@ -78,34 +82,48 @@ class Neighbours:
     def __init__(self, incidents: Sequence[IncidentView]) -> None:
         self._incidents = sorted(incidents, key=lambda each: (each.start, each.id))
         self._starts, self._ends = np.reshape([_span(each) for each in self._incidents], (-1, 2)).T
-        self._patterns = [_pattern(each) for each in self._incidents]
+        # The incidents of a fault on a whole fleet have few spans between them.
+        self._overlapping = lru_cache(maxsize=8)(self._find_overlapping)
+        self._earlier = lru_cache(maxsize=8)(self._find_earlier)
+        self._as_concurrent = cache(lambda i: Concurrent.model_validate(self._incidents[i]))
+        self._patterns = cache(lambda i: _pattern(self._incidents[i]))
 
     def around(self, incident: IncidentView) -> IncidentInContext:
-        start, end = _span(incident)
-        overlapping = np.flatnonzero((self._starts < end) & (self._ends > start)).tolist()
-        others = {self._incidents[i].entity_id: self._incidents[i] for i in overlapping}
-        others.pop(incident.entity_id, None)
-        similar = self._similar(incident)
+        overlapping, similar = self._overlapping(*_span(incident)), self._similar(incident)
+        others = (each for own_id, each in overlapping.items() if own_id != incident.entity_id)
+        n_others = len(overlapping) - (incident.entity_id in overlapping)
         return IncidentInContext(
-            **dict(incident),
+            **vars(incident),
             similar=similar,
-            n_concurrent=len(others),
-            concurrent=[
-                Concurrent.model_validate(each) for each in list(others.values())[:_MOST_CONCURRENT]
-            ],
-            context=_context(incident, similar, len(others)),
+            n_concurrent=n_others,
+            concurrent=list(islice(others, _MOST_CONCURRENT)),
+            context=_context(incident, similar, n_others),
         )
 
-    def _similar(self, incident: IncidentView) -> list[Similar]:
-        start, pattern = incident.start.timestamp(), _pattern(incident)
+    def _find_overlapping(self, start: float, end: float) -> dict[str, Concurrent]:
+        """By entity, its last."""
+        places = np.flatnonzero((self._starts < end) & (self._ends > start)).tolist()
+        return {self._incidents[i].entity_id: self._as_concurrent(i) for i in places}
+
+    def _find_earlier(self, start: float) -> tuple[list[int], dict[str, NDArray[np.float64]]]:
+        """The places of n incidents, and each variable's (n,) parts in their patterns."""
         earlier = np.flatnonzero((self._ends <= start) & (self._starts < start))
-        likeness = [
-            (sum(x * self._patterns[i].get(name, 0.0) for name, x in pattern.items()), i)
-            for i in earlier[-EARLIER_COMPARED:].tolist()
-        ]
+        places = earlier[-EARLIER_COMPARED:].tolist()
+        parts: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(len(places)))
+        for row, i in enumerate(places):
+            for name, part in self._patterns(i).items():
+                parts[name][row] = part
+        return places, parts
+
+    def _similar(self, incident: IncidentView) -> list[Similar]:
+        places, parts = self._earlier(incident.start.timestamp())
+        cosines = np.zeros(len(places))
+        for name, part in _pattern(incident).items():
+            cosines += part * parts[name]
+        likeness = zip(cosines.tolist(), places, strict=True)
         return [
             Similar(
-                **dict(self._incidents[i]),
+                **vars(self._incidents[i]),
                 severity=self._incidents[i].severity,
                 similarity=min(similarity, 1.0),
             )
