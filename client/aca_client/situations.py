@@ -25,12 +25,23 @@ class Situations:
         monitor: Monitor | str | None = None,
         state: str | None = None,
         since: datetime | str | None = None,
+        until: datetime | str | None = None,
+        severity: str | None = None,
+        q: str | None = None,
         paged: bool | None = None,
     ) -> Iterator[Situation]:
-        """Situations, newest first. `state` is open or closed, and a time needs a zone."""
+        """Situations, newest first. The filters are as for incidents."""
         name = None if monitor is None else key_of(monitor)
         return self._connection.items(
-            Situation, "/v1/situations", monitor=name, state=state, since=since, paged=paged
+            Situation,
+            "/v1/situations",
+            monitor=name,
+            state=state,
+            since=since,
+            until=until,
+            severity=severity,
+            q=q,
+            paged=paged,
         )
 
     def get(self, situation: Situation | str) -> Situation:

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import json
 from contextlib import closing
 
 import numpy as np
@@ -49,6 +50,11 @@ def test_one_outage_is_one_alert_through_a_kill(deploy, mode, tmp_path):
             assert alert["labels"] == own | severities | {"zone": "b"}
             shown = deployment.run("situations", "show", situation["id"], "--url", url)
             assert sentence in shown.stdout
+            for words, count in (("ZONE=b latency", 1), ("disk", 0)):
+                filters = ("-q", words, "--severity", "critical", "--json", "--url", url)
+                assert (
+                    len(json.loads(deployment.run("situations", "list", *filters).stdout)) == count
+                )
             assert alert["generatorURL"] in shown.stdout
             with chromium() as browser, closing(Visit(browser, alert["generatorURL"])) as tab:
                 expect(tab.page.get_by_role("heading", level=1)).to_have_text(sentence)

@@ -106,7 +106,7 @@ def test_the_list_of_situations_is_searched_and_undoes_a_verdict(browser, server
         expect(page.locator("tbody .severity.critical")).to_have_count(2)
         page.get_by_label("Search the situations").fill("latency")
         expect(page.locator("tbody tr")).to_have_count(1)
-        press(page, "Undo")
+        press(page, "Withdraw")
         expect(page.get_by_text("The verdict is withdrawn.")).to_be_visible()
         assert server.read(f"/v1/situations/{slow['id']}")["verdict"] is None
         page.get_by_label("Time", exact=True).select_option("1d")

@@ -35,15 +35,37 @@ verdict_argument = click.argument(
 
 
 def filter_flags(command: flags.Command) -> flags.Command:
-    command = click.option(
-        "--since",
-        metavar="TIME",
-        type=past_moment,
-        help="Only those still open at a time, or so long ago, such as 24h.",
-    )(command)
-    states = click.Choice(["open", "closed"])
-    command = click.option("--state", type=states, help="Only those in this state.")(command)
-    return click.option("--monitor", metavar="NAME", help="Only this monitor's.")(command)
+    options = (
+        click.option("--monitor", metavar="NAME", help="Only this monitor's."),
+        click.option(
+            "--state", type=click.Choice(["open", "closed"]), help="Only those in this state."
+        ),
+        click.option(
+            "--since",
+            metavar="TIME",
+            type=past_moment,
+            help="Only those still open at a time, or so long ago, such as 24h.",
+        ),
+        click.option(
+            "--until",
+            metavar="TIME",
+            type=past_moment,
+            help="Only those begun by a time, or so long ago.",
+        ),
+        click.option(
+            "--severity", type=click.Choice(["warning", "critical"]), help="Only those of it."
+        ),
+        click.option(
+            "--search",
+            "-q",
+            "q",
+            metavar="WORDS",
+            help="Only those with these in their sentence, monitor or labels.",
+        ),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def show_newest(
@@ -65,7 +87,6 @@ def show_newest(
 def common_fields(raised: "Incident | Situation") -> dict[str, str | None]:
     ending = f" ({raised.ending.replace('_', ' ')})" if raised.ending else ""
     return {
-        "Severity": raised.severity,
         "Start": time_text(raised.start),
         "End": time_text(raised.end) + ending if raised.end else "still open",
         "Note": NOT_RECOVERED if raised.ending == "no_data" else None,
@@ -103,17 +124,6 @@ def _where(incident: "Incident") -> str:
 
 @verb(incidents, "list")
 @filter_flags
-@click.option(
-    "--until", metavar="TIME", type=past_moment, help="Only those begun by a time, or so long ago."
-)
-@click.option("--severity", type=click.Choice(["warning", "critical"]), help="Only those of it.")
-@click.option(
-    "--search",
-    "-q",
-    "q",
-    metavar="WORDS",
-    help="Only those with these in their sentence, monitor, labels or variables.",
-)
 @limit_flag
 def list_(limit: int, url: str | None, as_json: bool, **filters: Any) -> None:
     """List incidents, newest first."""
@@ -139,6 +149,7 @@ def show_(incident_id: str, report: str | None, url: str | None, as_json: bool) 
             show(f"{_where(incident)}: {incident.explanation}".removeprefix(": "), bold=True)
             show_fields(
                 {
+                    "Severity": incident.severity,
                     **common_fields(incident),
                     "Paged again": ", ".join(map(time_text, incident.pages[1:])) or None,
                     "Peak": f"score {incident.peak_score:.1f} at {time_text(incident.peak_time)}",

@@ -42,11 +42,16 @@ def show_situations(found: "Sequence[Situation]") -> None:
     show_table(
         ["Id", "State", "Severity", "Start", "Monitor", "What"],
         (
-            [x.id, x.state, x.severity, time_text(x.start), x.monitor or "", x.explanation]
+            [x.id, x.state, _severity(x), time_text(x.start), x.monitor or "", x.explanation]
             for x in found
         ),
         empty="There are no such situations. Only a monitor whose page_for is situations has any.",
     )
+
+
+def _severity(found: "Situation") -> str:
+    """Once it has paged, the higher of its two."""
+    return found.incident_severity if found.severity == "warning" else found.severity
 
 
 @verb(situations, "list")
@@ -72,6 +77,7 @@ def show_(situation_id: str, url: str | None, as_json: bool) -> None:
     show(f"{found.monitor}: {found.explanation}", bold=True)
     show_fields(
         {
+            "Severity": _severity(found),
             **common_fields(found),
             "Paged": ", ".join(map(time_text, found.pages)) or "never",
             "Feedback": found.verdict,

@@ -19,6 +19,7 @@ _MONITOR = {
     "by": ["host"],
     "page_for": "situations",
     "false_alerts_per_week": 0.1,
+    "units": dict(zip(_VARIABLES, ("req/s", "%", "MB", "ms", "/s", "ops/s"), strict=True)),
     # No more points come, and a newcomer needs time to look around.
     "stale_after": "1h",
 }

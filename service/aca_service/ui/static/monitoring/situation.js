@@ -79,7 +79,7 @@ function situationTable(situations, withdraw) {
   const verdict = (each) =>
     each.verdict && [
       element("span", { class: "quiet" }, `${VERDICTS[each.verdict][0]} `),
-      element("button", { class: "small", onclick: () => withdraw(each) }, "Undo"),
+      element("button", { class: "small", onclick: () => withdraw(each) }, "Withdraw"),
     ];
   return table(situations, columns, verdict);
 }
