@@ -2,7 +2,6 @@
 
 import base64
 import json
-import json
 from contextlib import closing
 
 import numpy as np
