@@ -7,13 +7,14 @@ from pydantic import TypeAdapter
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from aca_service.analysis.situations.describing import last_incidents, true_ending
 from aca_service.analysis.situations.gathering import Gatherer
 from aca_service.analysis.situations.state import State
 from aca_service.analysis.streams.schemas import IncidentView
 from aca_service.db.base import new_id
 from aca_service.db.bulk import batches
 from aca_service.incidents import service as incidents
-from aca_service.incidents.records import Situation
+from aca_service.incidents.records import Incident, Situation
 from aca_service.monitors.records import Entity, Gathering, Monitor
 from aca_service.notifications import outbox
 from aca_service.settings import Settings
@@ -21,6 +22,7 @@ from aca_service.settings import Settings
 _STATE = TypeAdapter(State)
 _NEWS = ("explanation", "pages", "end")
 _ANY_STEP = 60_000
+_ENDINGS = select(Incident.id, Incident.ending)
 
 
 def gathers(monitor: Monitor) -> bool:
@@ -50,7 +52,13 @@ def gathering(
         for some in batches([view.id for view in views])
         for each in session.scalars(select(Situation).where(Situation.id.in_(some)))
     }
+    endings = {
+        own_id: ending
+        for some in batches([each for view in views for each in last_incidents(view)])
+        for own_id, ending in session.execute(_ENDINGS.where(Incident.id.in_(some)))
+    }
     for view in views:
+        view.ending = true_ending(view, endings)
         stored = known.get(view.id) or Situation(id=view.id, monitor=monitor.name, document={})
         view.verdict = stored.document.get("verdict")
         before, stored.document = stored.document, view.model_dump(mode="json")

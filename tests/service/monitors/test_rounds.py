@@ -44,6 +44,15 @@ def test_every_batching_gives_the_situations_of_a_backtest(api, name):
         assert essence(situations(watched)) == expected, k
 
 
+def test_a_fault_that_becomes_normal_is_not_said_to_have_recovered(api, name):
+    fleet, given = Zones(3, [([1], "latency", 8, 102, 200)]), {"new_normal_hours": 1}
+    watched = fleet.watched(api, name, **given)
+    watched.push(fleet.csv(HISTORY, 135))
+    replayed = backtest(api, points_of=name, page_for="situations", **given)["situations"]
+    for found in (situations(watched), replayed):
+        assert [each["ending"] for each in found if each["pages"]] == ["new_normal"]
+
+
 def test_a_silent_host_holds_a_page_for_one_step_and_a_late_one_still_pages(api, name):
     fleet = Zones(6, [([1], "latency", 8, 100, 200), ([0], "cpu", 4, 101, 200)])
     watched = fleet.watched(api, name)

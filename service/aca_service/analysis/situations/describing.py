@@ -1,7 +1,7 @@
 """A situation as a document: how many entities, what moved, and which labels they share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median_low
 
 from aca_service.analysis.sentences import describe_change
@@ -86,6 +86,18 @@ def view_of(
             for key, each in members
         ],
     )
+
+
+def last_incidents(view: SituationView) -> list[str]:
+    """Of one that seems to have recovered, each entity's last. They may say otherwise."""
+    ids = [each.incident_id for each in view.entities if each.incident_id]
+    return ids if view.ending == "recovered" else []
+
+
+def true_ending(view: SituationView, endings: Mapping[str, str | None]) -> str | None:
+    """`endings` are by incident id. It has not recovered unless all its entities have."""
+    own = {endings.get(each) for each in last_incidents(view)}
+    return next((each for each in ("no_data", "new_normal") if each in own), view.ending)
 
 
 def _variables(core: Sequence[Member], parameters: StreamParameters) -> list[SituationVariable]:

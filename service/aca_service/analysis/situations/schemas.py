@@ -33,7 +33,7 @@ class SituationView(BaseModel):
     state: Literal["open", "closed"]
     start: datetime
     end: datetime | None
-    ending: str | None = Field(description="`recovered`, a verdict, `ignored` or `unwatched`.")
+    ending: str | None = Field(description="Why it closed, in the words of an incident's.")
     paged_at: datetime | None = Field(description="Null if it never paged.")
     pages: list[datetime] = Field(description="Also each time that it spread or worsened a lot.")
     severity: Literal["info", "warning", "critical"] = Field(

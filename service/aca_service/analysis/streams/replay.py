@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aca_service.analysis.columns import Document
+from aca_service.analysis.situations.describing import true_ending
 from aca_service.analysis.situations.pictures import replayed_pictures
 from aca_service.analysis.situations.schemas import Picture, SituationView
 from aca_service.analysis.situations.steps import Readings, Source
@@ -111,6 +112,9 @@ def replay(
     situations, pictures = None, {}
     if gathers:
         situations, step = gathered(read, parameters, scope, name, closings, past.verdicts)
+        endings = {view.id: view.ending for view, _ in found}
+        for each in situations:
+            each.ending = true_ending(each, endings)
         pictures = replayed_pictures(situations, read, step, end)
     summary = _summary(start, end, replayed, silences, situations, parameters, notices)
     return Replay(summary, incidents, series, pictures)

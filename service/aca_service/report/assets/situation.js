@@ -23,6 +23,7 @@ const SITUATION_ENDINGS = {
   recovered: "Recovered",
   false_alarm: "Closed as a false alarm",
   new_normal: "Became the new normal",
+  no_data: "Data stopped",
   ignored: "Closed by maintenance",
   unwatched: "No longer watched",
 };
