@@ -4,6 +4,7 @@ The subjects are a monitor's entities, or else the monitors that poll Prometheus
 milliseconds since 1970.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -73,8 +74,10 @@ class Silences(BaseModel):
         self.waiting = {
             key: self.waiting.get(key, now)
             for key, each in subjects.items()
-            if each.status in ("silent", "starting") and key not in told
-            if now - self.awake_at >= each.noticed_after
+            if key not in told and now - self.awake_at >= each.noticed_after
+            # A poll that fails now and then must not keep starting the wait again.
+            if each.status in ("silent", "starting")
+            or (each.status == "unknown" and key in self.waiting)
         }
         self._open_if_due(monitor, subjects, now)
         for each in self.open:
@@ -146,6 +149,8 @@ class Silences(BaseModel):
 
 
 def _wait(subject: Subject) -> float:
+    if subject.status == "unknown":
+        return math.inf
     if subject.status == "starting":
         return max(subject.patience, _LONGEST_RAMP)
     # Senders that stop together are noticed up to a step apart.

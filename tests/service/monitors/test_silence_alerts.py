@@ -1,5 +1,6 @@
 """When data that has stopped notifies, and when that resolves."""
 
+import json
 import time
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -51,6 +52,10 @@ def test_blips_ramps_and_maintenance_notify_nobody_but_what_outlasts_them_does()
     assert told(30, {"a": during(5, 30, "starting")})[0][0] == 20
 
 
+def test_polls_that_fail_now_and_then_do_not_hide_a_silent_host():
+    assert told(30, {"a": lambda minute: "silent" if minute % 1 < 0.6 else "unknown"})[0][0] == 2
+
+
 def test_a_flapping_host_stays_in_its_silence():
     def flapping(period, heard):
         return told(90, {"a": lambda x: "silent" if x < 60 and x % period >= heard else "heard"})
@@ -77,9 +82,13 @@ def test_pushed_hosts_notify_once_across_processes_and_not_for_our_own_absence(d
             now = datetime.now(UTC).isoformat()
             to.push([{"time": now, "host": host, "cpu": 1} for host in hosts])
 
+        def events():
+            """A process that is killed as it sends may repeat one, under the same id."""
+            return list({x.headers["webhook-id"]: json.loads(x.body) for x in hook.calls}.values())
+
         def push_until(hosts, count):
-            wait_until(lambda: push(hosts) or len(hook.calls) >= count, f"{count} events")
-            return hook.documents()[count - 1]
+            wait_until(lambda: push(hosts) or len(events()) >= count, f"{count} events")
+            return events()[count - 1]
 
         push("abc", quiet), push("abc")
         api.process.kill()
@@ -96,4 +105,4 @@ def test_pushed_hosts_notify_once_across_processes_and_not_for_our_own_absence(d
         assert push_until("ab", 3)["silence"]["labels"] == {"host": "c"}
         monitor.api.expect(200, "PUT", monitor.path, json={"source": "push", "by": ["host"]})
         assert push_until("ab", 4)["silence"]["ending"] == "unwatched"
-        assert len({call.headers["webhook-id"] for call in hook.calls}) == 4
+        assert len(events()) == 4

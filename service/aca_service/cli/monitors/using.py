@@ -29,8 +29,7 @@ from aca_service.cli.wording import naming_flags
 from aca_service.words import counted
 
 if TYPE_CHECKING:
-    from aca_client import Entity, Maintenance, Monitor
-    from aca_client.records import Knowledge
+    from aca_client import Entity, Knowledge, Maintenance, Monitor
 
 
 def _state(monitor: "Monitor") -> str:
@@ -51,7 +50,7 @@ def _learned(known: "Knowledge | None") -> str:
     return f"{' and '.join(known.cycles) or 'no cycle'}{', still young' if known.is_young else ''}"
 
 
-def _knowledge_fields(known: "Knowledge | None") -> dict[str, str | None]:
+def _knowledge_fields(known: "Knowledge | None") -> dict[str, Any]:
     if known is None:
         return {}
     times = {"Judging from": known.judging_at, "Day by": known.day_at, "Week by": known.week_at}
