@@ -28,7 +28,11 @@ export function queryFields(definition) {
       .map(([key, value]) => [key.slice(name.length), value]);
 
   function collect() {
-    for (const key of ["queries", "units", ...byVariable]) definition[key] = {};
+    definition.queries = {};
+    // A push monitor must keep its settings through a mere look at this source.
+    if ([...rows.children].some((row) => controlsOf(row)[0].value.trim())) {
+      for (const key of ["units", ...byVariable]) definition[key] = {};
+    }
     for (const row of rows.children) {
       const [name, query, unit] = controlsOf(row);
       const [key, text] = [name.value.trim(), query.value.trim()];
