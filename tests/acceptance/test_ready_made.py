@@ -127,6 +127,8 @@ def test_the_form_finds_metrics_and_keeps_a_templates_settings(site, browser, de
     with closing(Visit(browser, f"{api.url}/#/new-monitor")) as tab:
         page = tab.page
         page.get_by_label("Name").fill("own")
+        # This Prometheus may not have seen a whole minute, which is the default step.
+        page.get_by_label("History to learn from").fill("4m")
         for words, metric in [
             ("redis net input", "redis_net_input_bytes_total"),
             ("xact commit", "pg_stat_database_xact_commit"),
