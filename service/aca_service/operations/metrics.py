@@ -65,7 +65,7 @@ class _JobCollector(Collector):
 
     def _notification_family(self) -> Metric:
         family = GaugeMetricFamily(
-            "aca_notifications_failing", "Incidents that wait for a retry.", labels=["receiver"]
+            "aca_notifications_failing", "Notifications that wait for a retry.", labels=["receiver"]
         )
         with self._backend.db.read() as session:
             for receiver, count in count_failing(session, self._backend.settings).items():
