@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from tests.support.browser import chromium
 from tests.support.deployment import Deployment
 from tests.support.servers import PostgreSQL, Redis
 
@@ -109,3 +110,9 @@ def api(mode, deploy_for_session, _running_apis):
 @pytest.fixture
 def name():
     return f"model-{secrets.token_hex(4)}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser

@@ -9,15 +9,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visit, chromium
+from tests.support.browser import Visit
 from tests.support.processes import free_port
 from tests.support.tables import as_json, normal_rows
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -7,16 +7,10 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visit, chromium
+from tests.support.browser import Visit
 from tests.support.prometheus import Prometheus
 from tests.support.streams import Fleet, Watched
 from tests.support.tables import normal_rows
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visit, chromium
+from tests.support.browser import Visit
 from tests.support.deployment import ACA
 from tests.support.processes import wait_until
 from tests.support.prometheus import Prometheus
@@ -17,12 +17,6 @@ from tests.support.zones import HISTORY, Zones
 
 FLEET = Zones(12, [(range(1, 12, 3), "latency", 8, 102, 114), ([0], "cpu", 4, 150, 160)])
 SLOW = re.compile("latency is .* on 4 of 12 hosts")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -9,19 +9,13 @@ import pytest
 from playwright.sync_api import expect
 
 from aca_service.words import quantity_texts
-from tests.support.browser import Visit, chromium
+from tests.support.browser import Visit
 from tests.support.contrast import faint_texts
 from tests.support.streams import Fleet, Watched
 
 pytestmark = pytest.mark.slow
 
 HOSTILE = "<img src=x onerror=alert()>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -13,18 +13,12 @@ from playwright.sync_api import expect
 
 from aca_service.suggestions.templates import load
 from tests.support import exporters
-from tests.support.browser import Visit, chromium
+from tests.support.browser import Visit
 from tests.support.processes import wait_until
 from tests.support.servers import Redis
 
 TEMPLATES = {path.stem: template for path, template in load(None)[0].items()}
 REAL = ["node", "opentelemetry", "postgresql", "redis"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

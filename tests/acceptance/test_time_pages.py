@@ -16,18 +16,12 @@ from aca_service.report.incident_page import render_incident
 from aca_service.report.page import render_report
 from aca_service.report.replay_page import render_replay
 from aca_service.tables import ReadOptions, TableLimits, read_table
-from tests.support.browser import Visit, chromium
+from tests.support.browser import Visit
 from tests.support.contrast import faint_texts
 from tests.support.incidents import hosts_table
 from tests.support.streams import CALM, Fleet
 
 HOSTILE = "</script><img src=x onerror=alert()>$&"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture
