@@ -111,7 +111,9 @@ def incident_sentence(
     for each in incident.variables:
         name, facts = each.variable, (each.variable, each.value, each.expected)
         plain, stopped = describe_departure(*facts), "has stopped changing"
-        is_usual = each.stuck or not each.broken_relation
+        # A unit that was only read with the values keeps the released wording.
+        is_defined = name in defined or name.partition("{")[0] in defined
+        is_usual = is_defined and (each.stuck or not each.broken_relation)
         change = describe_change(*facts, units, defined, is_usual=is_usual)
         stop = "have stopped changing" if name in units and is_plural(name) else stopped
         clauses[plain] = change
