@@ -45,7 +45,7 @@ def show_situations(found: "Sequence[Situation]") -> None:
             [x.id, x.state, _severity(x), time_text(x.start), x.monitor or "", x.explanation]
             for x in found
         ),
-        empty="There are no such situations. Only a monitor whose page_for is situations has any.",
+        empty="There are no such situations. A monitor whose page_for is incidents never has any.",
     )
 
 

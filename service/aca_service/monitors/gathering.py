@@ -20,7 +20,7 @@ from aca_service.notifications import outbox
 from aca_service.settings import Settings
 
 _STATE = TypeAdapter(State)
-_NEWS = ("explanation", "pages", "end")
+_NEWS = ("explanation", "pages", "end", "incident_severity")
 _ANY_STEP = 60_000
 _ENDINGS = select(Incident.id, Incident.ending)
 

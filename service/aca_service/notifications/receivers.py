@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import orjson
 
+from aca_service.analysis.streams.schemas import SEVERITY_LABEL
 from aca_service.notifications.records import CLOSED, PAGED
 from aca_service.prometheus.labels import PAGE, safe_labels, situation_labels
 from aca_service.settings import Settings
@@ -16,7 +17,6 @@ from aca_service.words import NOT_RECOVERED, labels_text
 
 # Alertmanager resolves an alert at its end. This one outlasts a restart or an upgrade of ours.
 _ALERT_LASTS = timedelta(hours=1)
-_SEVERITY = "incident_severity"
 _SILENCE_ENDINGS = {
     "recovered": "That is over: data is back.",
     "ignored": "Maintenance has begun since, so data is not known to be back.",
@@ -100,7 +100,9 @@ class Alertmanager:
             end = max(start, min(datetime.fromisoformat(incident["end"]), now))
         annotations = {"summary": event.summary(), "description": event.description(), "link": link}
         annotations |= {
-            name: incident[name] for name in ("severity", "ending") if incident.get(name)
+            name: incident[name]
+            for name in ("severity", SEVERITY_LABEL, "ending")
+            if incident.get(name)
         }
         if "peak_score" in incident:
             annotations["peak_score"] = f"{incident['peak_score']:.1f}"
@@ -124,7 +126,7 @@ def _alert_labels(event: Event, page: int) -> dict[str, str]:
     if page > 1:
         own[PAGE] = str(page)
     if page <= len(event.severities) and event.severities[page - 1]:
-        own[_SEVERITY] = event.severities[page - 1]
+        own[SEVERITY_LABEL] = event.severities[page - 1]
     return {"severity": "warning"} | safe_labels(document["labels"], [*own, "variable", PAGE]) | own
 
 
