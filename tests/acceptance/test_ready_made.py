@@ -106,8 +106,8 @@ def test_the_queries_see_real_faults(site, deploy, postgresql):
         wait_until(lambda: value("postgresql", "idle_transactions") == 1, "the open transaction")
 
     redis.client.set("large", bytes(30_000_000))
-    wait_until(lambda: value("redis", "memory") > 30e6, "the memory")
-    assert value("redis", "memory") < 60e6
+    # For a moment, the request's buffer holds a second copy.
+    wait_until(lambda: 30e6 < value("redis", "memory") < 60e6, "the memory, counted once")
     redis.stop()
     wait_until(lambda: value("redis", "memory") is None, "the server to be missed")
     assert value("redis", "commands") is None
