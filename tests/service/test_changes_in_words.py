@@ -87,16 +87,17 @@ def test_only_whole_clauses_are_written_afresh():
         ),
     )
     units = {"writes": "B", "disk_writes": "ms", "log_lines": "/s", "reads": "/s"}
-    told = incident_sentence(found, units, ["log_lines"])
+    defined = ["log_lines", "reads"]
+    told = incident_sentence(found, units, defined)
     assert told.split("; ") == [
-        "disk_writes are 9 ms, 9 times the usual 1 ms at this time of day",
+        "disk_writes are 9 ms, expected about 1 ms at this time of day",
         f"net_{plain}",
         "writes are 9 B, expected about 1 B given the other variables",
         "log lines have stopped changing",
         "reads are 9/s, 9 times the usual 1/s, and have stopped changing",
     ]
     # A stored incident that its stream has lost comes this way again.
-    assert incident_sentence(replace(found, explanation=told), units, ["log_lines"]) == told
+    assert incident_sentence(replace(found, explanation=told), units, defined) == told
 
 
 def test_an_incident_stored_without_moved_still_tells_bystanders_apart():
