@@ -1,11 +1,11 @@
-"""Child processes that are started again when they die, and never outlive their parent."""
+"""Work beside a block: threads that repeat, and processes that restart and never outlive it."""
 
 import logging
 import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -56,3 +56,19 @@ def supervised(
         for supervisor in supervisors:
             supervisor.join()
         os.close(child_input)
+
+
+@contextmanager
+def repeating(name: str, seconds: float, work: Callable[[], None]) -> Iterator[None]:
+    """Do `work` on a thread after each pause. It must catch its own errors."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(seconds):
+            work()
+
+    threading.Thread(target=repeat, name=name, daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()

@@ -5,9 +5,7 @@ A check locks its own row alone, and commits its state together with its notific
 """
 
 import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from datetime import timedelta
 
 from sqlalchemy import ColumnElement, select
@@ -15,6 +13,7 @@ from sqlalchemy.orm import Session, load_only
 
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.backend import Backend
+from aca_service.children import repeating
 from aca_service.db.base import utc_now
 from aca_service.db.connection import DATABASE_DOWN, upsert
 from aca_service.logs import log
@@ -50,31 +49,25 @@ def open_silences(session: Session, name: str) -> list[SilenceView]:
     return [each for each in found if each.cause != "source" or name in each.monitors]
 
 
-@contextmanager
-def watching_for_silence(backend: Backend) -> Iterator[None]:
-    stop = threading.Event()
+def watching_for_silence(backend: Backend) -> AbstractContextManager[None]:
+    running_since = last = _now()
 
-    def repeat() -> None:
-        running_since = last = _now()
-        while not stop.wait(_LOOK_SECONDS):
-            try:
-                for name in [None, *_due(backend)]:
-                    # The process may have been suspended, or the database away.
-                    if (now := _now()) - last > _STALLED:
-                        running_since = now
-                    last = now
-                    if name is not None:
-                        _check_or_log(backend, name, running_since)
-            except DATABASE_DOWN:
-                running_since = _now()  # The sweep logs it.
-            except Exception as error:
-                log("looking for silence failed", level=logging.ERROR, error=error)
+    def look() -> None:
+        nonlocal running_since, last
+        try:
+            for name in [None, *_due(backend)]:
+                # The process may have been suspended, or the database away.
+                if (now := _now()) - last > _STALLED:
+                    running_since = now
+                last = now
+                if name is not None:
+                    _check_or_log(backend, name, running_since)
+        except DATABASE_DOWN:
+            running_since = _now()  # The sweep logs it.
+        except Exception as error:
+            log("looking for silence failed", level=logging.ERROR, error=error)
 
-    threading.Thread(target=repeat, name="silences", daemon=True).start()
-    try:
-        yield
-    finally:
-        stop.set()
+    return repeating("silences", _LOOK_SECONDS, look)
 
 
 def _now() -> int:

@@ -9,7 +9,7 @@ import random
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
@@ -20,6 +20,7 @@ from sqlalchemy.orm import Session
 from aca_engine import ACAError, StreamingACA
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import incident_id
+from aca_service.children import repeating
 from aca_service.db.base import new_id, utc_now
 from aca_service.db.connection import DATABASE_DOWN, Database
 from aca_service.incidents.records import Incident
@@ -180,24 +181,17 @@ class StreamCache:
         return held
 
 
-@contextmanager
-def renewing(db: Database, streams: StreamCache) -> Iterator[None]:
+def renewing(db: Database, streams: StreamCache) -> AbstractContextManager[None]:
     """Renew the streams on a thread for the length of the block."""
-    stop = threading.Event()
 
-    def repeat() -> None:
-        while not stop.wait(_RENEW_SECONDS):
-            try:
-                with suppress(*DATABASE_DOWN):  # The sweep logs that.
-                    streams.renew(db)
-            except Exception as error:
-                log("loading streams failed", level=logging.ERROR, error=error)
+    def renew() -> None:
+        try:
+            with suppress(*DATABASE_DOWN):  # The sweep logs that.
+                streams.renew(db)
+        except Exception as error:
+            log("loading streams failed", level=logging.ERROR, error=error)
 
-    threading.Thread(target=repeat, name="renewing", daemon=True).start()
-    try:
-        yield
-    finally:
-        stop.set()
+    return repeating("renewing", _RENEW_SECONDS, renew)
 
 
 def whole_stream(session: Session, entity: Entity) -> Held:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from aca_service.prometheus.schemas import seconds
 
-_STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`"""
-_BRACES = rf"""\{{(?:{_STRING}|[^{{}}"'`])*\}}"""
+STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`"""
+_BRACES = rf"""\{{(?:{STRING}|[^{{}}"'`])*\}}"""
 _NAME = r"[A-Za-z_:][\w:]*+"
 _SELECTOR = rf"(?:{_NAME}(?:\s*{_BRACES})?+|{_BRACES})"
 _WORDS = "and|or|unless|bool|atan2|offset|inf|nan|group_left|group_right|default|if|ifnot"
 _TOKEN = re.compile(
-    rf"""{_STRING} | \#.* | \d[\w.]* | \[[^\]]*\]
+    rf"""{STRING} | \#.* | \d[\w.]* | \[[^\]]*\]
     | (?i:by|without|on|ignoring|group_left|group_right) \s*\([^)]*\)
     | (?i:{_WORDS})(?![\w:])
     | (?P<function>{_NAME}) \s*\(\s* (?P<ranged>{_SELECTOR}) \s*\[\s*(?P<range>(?:\d+(?:ms|[smhdwy]))+)\s*\]\s*\)

@@ -15,13 +15,14 @@ from aca_service.errors import InvalidRequestError
 from aca_service.monitors.schemas import MonitorCommand, Text
 from aca_service.notices import Notice, notice
 from aca_service.prometheus.selectors import SELECTOR
+from aca_service.prometheus.terms import STRING
 from aca_service.words import quote
 
 SHIPPED = Path(__file__).with_name("shipped")
 
 Label = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$"), or_else("use a label's name")]
 _REFERENCE = re.compile(r"\$([a-z_][a-z0-9_]*)")
-_STRING_OR_BRACKET = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`|[()]""")
+_STRING_OR_BRACKET = re.compile(rf"{STRING}|[()]")
 _DEEPEST = 20
 _MOST_LABELS = 10
 _BY_METRIC = {

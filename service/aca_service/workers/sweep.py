@@ -1,12 +1,11 @@
 """Periodic upkeep. Every process runs it: each step is safe to run many times at once."""
 
 import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 from aca_service.annotations.service import forget_old_annotations
 from aca_service.backend import Backend
+from aca_service.children import repeating
 from aca_service.db.connection import DATABASE_DOWN
 from aca_service.db.space import shrink
 from aca_service.incidents.service import forget_old_incidents
@@ -54,17 +53,6 @@ def _free_space(backend: Backend) -> None:
         shrink(backend.db)
 
 
-@contextmanager
-def sweeping(backend: Backend) -> Iterator[None]:
+def sweeping(backend: Backend) -> AbstractContextManager[None]:
     """Sweep on a thread for the length of the block."""
-    stop = threading.Event()
-
-    def repeat() -> None:
-        while not stop.wait(_SWEEP_SECONDS):
-            sweep(backend)
-
-    threading.Thread(target=repeat, name="sweep", daemon=True).start()
-    try:
-        yield
-    finally:
-        stop.set()
+    return repeating("sweep", _SWEEP_SECONDS, lambda: sweep(backend))
