@@ -27,6 +27,9 @@ services:
   api:
     <<: *aca
     command: [aca, serve, --host, 0.0.0.0, --port, "8000"]
+    # For admin.key.
+    volumes:
+      - api:/var/lib/aca
     ports:
       - ${ACA_PUBLISH:-127.0.0.1:8000}:8000
     depends_on: *after-migration
@@ -83,5 +86,6 @@ services:
     restart: unless-stopped
 
 volumes:
+  api:
   postgres:
   redis:

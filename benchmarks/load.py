@@ -51,7 +51,8 @@ class Server:
     def drive(self, path: str, body: str = "", connections: int = 4, seconds: int = 4) -> Run:
         script = self.folder / "wrk.lua"
         post = f'wrk.method = "POST"\nwrk.body = [==[{body}]==]' if body else ""
-        script.write_text(post + _REPORT)
+        key = f'wrk.headers.Authorization = "{self.http.headers["Authorization"]}"\n'
+        script.write_text(key + post + _REPORT)
         url = str(self.http.base_url.join(path))
         command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}", "-s", str(script), url]
         rate, p99, errors = subprocess.check_output(command, text=True).splitlines()[-1].split()
@@ -99,6 +100,8 @@ def running_server(folder: Path, history: Path | None, **more: str) -> Iterator[
                 if process.poll() is not None:
                     raise SystemExit(log.read_text())
                 time.sleep(0.2)
+            key = (folder / "admin.key").read_text().strip()
+            http.headers["Authorization"] = f"Bearer {key}"
             yield Server(http, psutil.Process(process.pid), folder)
         finally:
             process.terminate()

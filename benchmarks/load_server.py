@@ -8,7 +8,9 @@ import uvicorn
 from fastapi import FastAPI, Request, Response
 from sklearn.ensemble import IsolationForest
 
-from aca_service.server import build_app, serve
+from aca_service.app import create_app
+from aca_service.backend import Backend
+from aca_service.server import serve
 from aca_service.settings import Settings
 
 HOST = "127.0.0.1"
@@ -16,14 +18,17 @@ HOST = "127.0.0.1"
 
 def serve_with_forest(port: int, history_file: str) -> None:
     forest = IsolationForest(random_state=0).fit(np.load(history_file))
-    app = build_app(Settings(), HOST)
 
-    @app.post("/forest")
     async def score_with_forest(request: Request) -> Response:
         rows = np.array(orjson.loads(await request.body())["rows"])
         return Response(orjson.dumps(forest.score_samples(rows).tolist()))
 
-    serve(app, HOST, port)
+    def make_app(backend: Backend) -> FastAPI:
+        app = create_app(backend)
+        app.post("/forest")(score_with_forest)
+        return app
+
+    serve(Settings(), HOST, port, make_app)
 
 
 def serve_bare_app(port: int) -> None:

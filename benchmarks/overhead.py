@@ -76,11 +76,12 @@ def fit_job(server: Server, _: PlainACA, scale: float) -> Iterator[Row]:
 def one_call(server: Server, model: PlainACA, _: float) -> Iterator[Row]:
     rows = correlated_rows(10_000)[5000:]
     body, url = as_json(rows).encode(), server.http.base_url
+    key = {"Authorization": server.http.headers["Authorization"]}
 
     def call(query: str) -> None:
         # httpx would take longer over the answer's bytes than the service does.
         with closing(HTTPConnection(url.host, url.port)) as connection:
-            connection.request("POST", f"{SCORE}?{query}", body)
+            connection.request("POST", f"{SCORE}?{query}", body, key)
             response = connection.getresponse()
             if response.status != 200 or not response.read():
                 raise SystemExit(f"Scoring failed with status {response.status}.")

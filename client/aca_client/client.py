@@ -29,9 +29,10 @@ _DEFAULT_URL = "http://127.0.0.1:8000"
 class Client:
     """A running ACA Service. Threads may share one client.
 
-    `url` and `api_key` default to ACA_URL and ACA_API_KEY. `timeout` is how many seconds the
-    service may stay silent. A request that fails for a passing reason is repeated, safely, for up
-    to `retry_seconds`.
+    `url` and `api_key` default to ACA_URL and ACA_API_KEY. With no key, a server that this user
+    runs on this machine is sent its own `admin.key`. `timeout` is how many seconds the service may
+    stay silent. A request that fails for a passing reason is repeated, safely, for up to
+    `retry_seconds`.
     """
 
     def __init__(

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from aca_client.encoding import Body, as_query
 from aca_client.errors import ApiError, NotFoundError, UnreachableError, error_of
 from aca_client.files import FilePath, write_whole
+from aca_client.local import LocalKey
 from aca_client.network import open_http
 from aca_client.records import Monitor, Record
 from aca_client.retries import Backoff, is_passing, retry_after
@@ -69,6 +70,7 @@ class Connection:
             address,
             base_url=address,
             headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
+            event_hooks={"request": [LocalKey()]},
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
         )
 

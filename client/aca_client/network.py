@@ -12,8 +12,8 @@ from aca_client.errors import ClientError
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 
-# A proxy would reach its own loopback, not ours.
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+LOOPBACK = {"localhost": ("127.0.0.1", "::1"), "127.0.0.1": ("127.0.0.1",), "::1": ("::1",)}
+"""This machine's hosts, with the addresses that each may mean."""
 
 
 class UnusableVariableError(ClientError, ValueError):
@@ -26,7 +26,8 @@ def open_http(kind: type[Http], address: httpx.URL, **options: Any) -> Http:
     trusted = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if address.scheme == "https":
         trusted = _authorities(os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR"))
-    is_direct = address.host in _LOOPBACK or proxy_bypass(address.host)
+    # A proxy would reach its own loopback, not ours.
+    is_direct = address.host in LOOPBACK or proxy_bypass(address.host)
     try:
         return kind(verify=trusted, trust_env=not is_direct, **options)
     except ImportError:

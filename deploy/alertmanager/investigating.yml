@@ -1,4 +1,7 @@
 # An example in which every alert is also investigated. The service needs ACA_ALERT_SCOPE.
+# Put a key beside this file, and let Alertmanager's user own it:
+#
+#   aca keys create alertmanager --role push > aca.key
 route:
   receiver: on-call
   group_by: [alertname]
@@ -14,8 +17,7 @@ receivers:
   - name: aca
     webhook_configs:
       - url: http://127.0.0.1:8000/v1/investigations/alertmanager
-        # With API keys on, give it a key whose role is push:
-        # http_config: {authorization: {credentials_file: aca.key}}
+        http_config: {authorization: {credentials_file: aca.key}}
   - name: on-call
     slack_configs:
       - api_url: http://127.0.0.1:5001/

@@ -1,4 +1,7 @@
 # Merge these into your Prometheus configuration. Set the service's address in both jobs.
+# Put a key beside that configuration, and let Prometheus's user own it:
+#
+#   aca keys create prometheus --role reader > aca.key
 rule_files:
   - aca-alerts.yml
 
@@ -9,9 +12,8 @@ scrape_configs:
     http_sd_configs:
       - url: http://127.0.0.1:8000/v1/monitor-targets
         refresh_interval: 30s
-        # With API keys on, give each of the three requests a reader's key:
-        # authorization: {type: Bearer, credentials_file: aca.key}
-    # authorization: {type: Bearer, credentials_file: aca.key}
+        authorization: {type: Bearer, credentials_file: aca.key}
+    authorization: {type: Bearer, credentials_file: aca.key}
     # An entity's own `instance` or `job` label must win over the target's.
     honor_labels: true
 
@@ -19,4 +21,4 @@ scrape_configs:
     scrape_interval: 15s
     static_configs:
       - targets: ["127.0.0.1:8000"]
-    # authorization: {type: Bearer, credentials_file: aca.key}
+    authorization: {type: Bearer, credentials_file: aca.key}

@@ -126,7 +126,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.add_middleware(Shortcut, router=scoring, name="score")
     if settings.public_url:
         app.add_middleware(PublicAddress, url=settings.public_url)
-    app.add_middleware(Gate, guard=guard, observe=app.state.metrics.observe_request)
+    app.add_middleware(Gate, observe=app.state.metrics.observe_request)
     for router in _ROUTERS:
         if not all(isinstance(route, GuardedRoute) for route in router.routes):
             raise TypeError("Make each router with api_router, or its routes ask for no key.")

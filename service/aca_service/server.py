@@ -2,22 +2,22 @@
 
 import errno
 import gc
-import logging
 import os
 import signal
 import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
 
-from aca_service.access.guard import is_loopback
-from aca_service.access.service import load_keyring
+from aca_service.access.admin_key import ensure_admin_key, offering, url_of
 from aca_service.app import create_app
 from aca_service.backend import Backend
 from aca_service.children import supervised
@@ -35,24 +35,29 @@ _BACKLOG = 2048
 _YOUNG_COLLECTIONS_PER_FULL = 100
 
 
-def build_app(settings: Settings, host: str) -> FastAPI:
-    return create_app(_prepared_backend(settings, host))
-
-
-def serve(app: FastAPI, host: str, port: int) -> None:
-    _Server(app, _url(host, port)).run(_listen(host, port))
+def serve(
+    settings: Settings, host: str, port: int, make_app: Callable[[Backend], FastAPI] = create_app
+) -> None:
+    backend, key_file = _prepared(settings, host, port)
+    server = _Server(make_app(backend), url_of(host, port))
+    sockets = _listen(host, port)
+    with server.while_listening as stack:
+        stack.enter_context(offering(key_file, sockets))
+        server.run(sockets)
 
 
 def serve_in_processes(settings: Settings, host: str, port: int, count: int) -> None:
     """Until a signal comes, keep API processes running, and one embedded worker for them all."""
-    backend = _prepared_backend(settings, host)
+    backend, key_file = _prepared(settings, host, port)
     sockets = _listen(host, port)
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
     backend.db.engine.dispose()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        offer = stack.enter_context(ExitStack())
+        offer.enter_context(offering(key_file, sockets))
         inherited = [each.fileno() for each in sockets]
-        arguments = [_url(host, port), ",".join(map(str, inherited))]
+        arguments = [url_of(host, port), ",".join(map(str, inherited))]
         if isinstance(backend.queue, EmbeddedQueue):
             inherited.append(stack.enter_context(backend.queue.worker()))
             arguments.append(str(inherited[-1]))
@@ -70,6 +75,7 @@ def serve_in_processes(settings: Settings, host: str, port: int, count: int) -> 
         # While the children drain, new callers are then refused, and not left waiting.
         for each in sockets:
             stack.callback(each.close)
+        stack.callback(offer.close)
         while True:
             # Not `signal.pause`, which misses a signal that another thread has taken.
             time.sleep(1)
@@ -99,28 +105,14 @@ def _backend(settings: Settings, wake_pipe: int | None = None) -> Backend:
     return Backend(settings, db, queue)
 
 
-def _prepared_backend(settings: Settings, host: str) -> Backend:
-    """With its database migrated, and safe to serve on this host."""
+def _prepared(settings: Settings, host: str, port: int) -> tuple[Backend, Path | None]:
+    """A backend whose database is migrated, and the file of its admin key."""
+    # A server that can't have its port must not make or change a database.
+    for each in _listen(host, port):
+        each.close()
     backend = _backend(settings)
     migrate(backend.db, upgrade_shared=False)
-    keyring = load_keyring(backend.db)
-    if not is_loopback(host) and not keyring.valid:
-        raise SetupError(
-            f"Serving on {host or 'all addresses'} without API keys would open the service to "
-            "the network. Run `aca keys create NAME` first, or use --host 127.0.0.1."
-        )
-    if not keyring.required:
-        advice = (
-            "Every program on this machine has full access. So has anyone who reaches a proxy or "
-            "tunnel to this port, such as nginx from 1.29.7, since its requests look local. Run "
-            "`aca keys create NAME` before you set one up."
-        )
-        log("no API keys", level=logging.WARNING, advice=advice)
-    return backend
-
-
-def _url(host: str, port: int) -> str:
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    return backend, ensure_admin_key(backend)
 
 
 def _listen(host: str, port: int) -> list[socket.socket]:
@@ -148,6 +140,7 @@ class _Server(uvicorn.Server):
     def __init__(self, app: FastAPI, url: str) -> None:
         self._app = app
         self._url = url
+        self.while_listening = ExitStack()
         # A full collection that walked all the imported modules would stall requests for 100 ms.
         gc.freeze()
         # And one in each round of a large fleet would walk all its streams.
@@ -166,6 +159,10 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         log("serving", url=self._url, pid=os.getpid())
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self.while_listening.close()
+        await super().shutdown(sockets)
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         # Long polls answer now, so that they don't hold up the stop.

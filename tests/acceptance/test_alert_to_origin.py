@@ -22,13 +22,14 @@ RULE = {
 SCOPE = {"selector": '{namespace="shop"}', "calls_query": "service_graph_request_total"}
 
 
-def start_alertmanager(folder, api, pager):
+def start_alertmanager(folder, api, key, pager):
     """With the shipped configuration, but no waiting, and a repeat every second."""
     config = yaml.safe_load((SHIPPED / "alertmanager" / "investigating.yml").read_text())
     for route in (config["route"], *config["route"]["routes"]):
         route |= {"group_wait": "0s", "group_interval": "1s", "repeat_interval": "1s"}
     text = yaml.safe_dump(config).replace("http://127.0.0.1:8000", api.url)
     (folder / "alertmanager.yml").write_text(text.replace("http://127.0.0.1:5001", pager.url))
+    (folder / "aca.key").write_text(f"{key}\n")
     port = free_port()
     command = [
         require("prometheus-alertmanager"),
@@ -68,7 +69,7 @@ def test_an_alert_on_the_first_service_names_the_last(deploy, tmp_path):
         }
         prometheus = Prometheus(tmp_path, config)
         stack.callback(prometheus.stop)
-        api = deploy(
+        deployment = deploy(
             "distributed",
             prometheus_url=prometheus.url,
             prometheus_query_offset_seconds=1,
@@ -76,8 +77,9 @@ def test_an_alert_on_the_first_service_names_the_last(deploy, tmp_path):
             alert_wait_seconds=4,
             webhook_url=webhook.url,
             webhook_secret="shared",
-        ).ready_api()
-        alertmanager, address = start_alertmanager(tmp_path, api, pager)
+        )
+        api = deployment.ready_api()
+        alertmanager, address = start_alertmanager(tmp_path, api, deployment.new_key("push"), pager)
         stack.callback(alertmanager.kill)
         (tmp_path / "alertmanagers.json").write_text(json.dumps([{"targets": [address]}]))
 

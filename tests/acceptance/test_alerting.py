@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import time
 from contextlib import ExitStack
@@ -104,7 +105,13 @@ def site(tmp_path, alertmanager):
         config = shipped_config(tmp_path, port, exporter.server_port, alertmanager.port)
         prometheus = Prometheus(tmp_path, config, history)
         stack.callback(prometheus.stop)
-        yield SimpleNamespace(hosts=hosts, prometheus=prometheus, port=port)
+
+        def serve(deployment):
+            api = deployment.api(port=port)
+            (tmp_path / "aca.key").write_text(f"{deployment.new_key('reader')}\n")
+            return api
+
+        yield SimpleNamespace(hosts=hosts, prometheus=prometheus, port=port, serve=serve)
 
 
 def watch(api, **definition):
@@ -132,13 +139,16 @@ def dashboard_queries(**chosen):
 @pytest.mark.parametrize(
     ("program", "verb", "file"),
     [
-        ("promtool", "check config", SHIPPED / "prometheus" / "prometheus.yml"),
+        ("promtool", "check config", "prometheus/prometheus.yml"),
         ("promtool", "test rules", Path(__file__).with_name("alert_rules.yml")),
-        ("amtool", "check-config", SHIPPED / "alertmanager" / "alertmanager.yml"),
+        ("amtool", "check-config", "alertmanager/alertmanager.yml"),
     ],
 )
-def test_the_shipped_files_pass_their_checkers(program, verb, file):
-    done = subprocess.run([require(program), *verb.split(), file], capture_output=True, text=True)
+def test_the_shipped_files_pass_their_checkers(program, verb, file, tmp_path):
+    shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "prometheus" / "aca.key").touch()
+    command = [require(program), *verb.split(), tmp_path / file]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
@@ -147,7 +157,7 @@ def test_one_broken_host_of_three_pages_and_resolves(deploy, mode, site, alertma
     deployment = deploy(
         mode, prometheus_url=prometheus.url, alertmanager_url=alertmanager.url, public_url=address
     )
-    api = deployment.api(port=site.port)
+    api = site.serve(deployment)
     if mode == "distributed":
         deployment.api(), deployment.worker()
     watch(api, window="10m", step="1s", query_offset="2s")
@@ -187,9 +197,7 @@ def test_a_dead_sensor_hides_no_incident_but_nothing_reads_as_healthy_without_it
     deploy, site, alertmanager
 ):
     hosts, prometheus = site.hosts, site.prometheus
-    api = deploy(prometheus_url=prometheus.url, prometheus_query_offset_seconds=2).api(
-        port=site.port
-    )
+    api = site.serve(deploy(prometheus_url=prometheus.url, prometheus_query_offset_seconds=2))
     queries = {name: f'{query}{{instance="b"}}' for name, query in QUERIES.items()}
     command = {"name": "shop", "queries": queries, "window": "10m", "step": "1s"}
     monitor = api.expect(201, "POST", "/v1/monitors", json=command)

@@ -174,17 +174,17 @@ def test_the_readers_doubts_are_settled_with_a_click(server, visit):
     tab.assert_clean()
 
 
-def test_with_keys_on(browser, deploy, visit):
-    deployment = deploy()
-    key = deployment.run("keys", "create", "tester").stdout.strip()
-    tab = visit(f"{deployment.api().url}/#/new")
+def test_the_key_is_asked_for_kept_and_forgotten(deploy, visit):
+    api = deploy().api()
+    tab = visit(f"{api.url}/#/new", signed_in=False)
     page = tab.page
 
     press(page, "Try the example")
+    expect(page.get_by_role("dialog")).to_contain_text("admin.key")
     page.get_by_label("API key", exact=True).fill("not-a-key")
     press(page, "Use key")
     expect(page.get_by_text("That key is unknown or revoked.")).to_be_visible()
-    page.get_by_label("API key", exact=True).fill(key)
+    page.get_by_label("API key", exact=True).fill(api.key)
     page.keyboard.press("Enter")
     press(page, "Find the anomalies")
     expect(tab.report().detail).to_contain_text("latency is")

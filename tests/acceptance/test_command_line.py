@@ -229,10 +229,9 @@ def test_a_missing_service_or_key_has_its_own_code(aca, deploy):
         url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
         assert "aca serve" in aca.run("fit", "history.csv", "--url", url, code=5)[1]
     deployment = deploy(max_score_cells=100)
-    key = deployment.run("keys", "create", "tests").stdout.strip()
-    aca.environment["ACA_URL"] = deployment.api().url
+    aca.environment |= {"ACA_URL": deployment.api().url, "ACA_API_KEY": "wrong"}
     assert "Set ACA_API_KEY" in aca.run("fit", "history.csv", code=6)[1]
-    aca.environment["ACA_API_KEY"] = key
+    aca.environment["ACA_API_KEY"] = deployment.new_key("admin")
     aca.run("fit", "history.csv", "--name", "web")
     assert "--output" in aca.run("score", "web", "history.csv", code=4)[1]
 

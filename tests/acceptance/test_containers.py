@@ -22,6 +22,7 @@ from tests.support.servers import PostgreSQL, Redis
 
 CHECKOUT = Path(__file__).parents[2]
 COMPOSE = (CHECKOUT / "docker-compose.yml").read_text()
+OPERATIONS = (CHECKOUT / "docs" / "operations.md").read_text()
 
 
 def dockerfile():
@@ -119,15 +120,16 @@ def test_the_compose_deployment_runs_the_main_job(tmp_path, stack):
         program, *arguments = map(here, described[service]["healthcheck"]["test"][1:])
         image.run([require(program), *arguments], environment(service))
     image.run(described["migrate"]["command"], environment("migrate"))
-    key = image.run(["aca", "keys", "create", "admin"], environment("migrate"))
     start("api", "serving")
     start("worker", "worker ready")
     dead_proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": "", "NO_PROXY": ""}
     image.run([here(part) for part in image.health_check], dead_proxy)
 
-    api = Api(port)
-    api.expect(401, "GET", "/v1/models")
-    api.headers["Authorization"] = f"Bearer {key}"
+    (volume,) = described["api"]["volumes"]
+    key_file = f"{volume.partition(':')[2]}/admin.key"
+    assert f"docker compose exec api cat {key_file}\n" in OPERATIONS
+    api = Api(port, image.run(["cat", f"{tmp_path}{key_file}"]))
+    api.expect(401, "GET", "/v1/models", headers={"Authorization": ""})
     model = api.fit(api.get("/examples/history.csv").text)
     scores = api.score(model["id"], api.get("/examples/incident.csv").text)
     assert scores["summary"][0]["variable"] == "latency"

@@ -59,7 +59,7 @@ def test_an_installed_copy_runs_the_main_job_and_the_readme(source, deploy, tmp_
     (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     lend_compiled_kernels(site_packages)
 
-    api = deploy(command=scripts / "aca").api()
+    api = deploy(command=scripts / "aca", data_dir=tmp_path / "aca-data").api()
     model = api.fit(api.get("/examples/history.csv").text)
     scores = api.score(model["id"], api.get("/examples/incident.csv").text)
     assert scores["summary"][0]["variable"] == "latency"

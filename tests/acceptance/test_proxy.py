@@ -1,4 +1,4 @@
-"""The service behind a real nginx: as it is by default, and as deploy/nginx sets it up."""
+"""The service behind a real nginx: as deploy/nginx sets it up."""
 
 import ssl
 from contextlib import ExitStack, closing
@@ -34,58 +34,20 @@ def site(deploy_for_module, tmp_path_factory):
     deployment = deploy_for_module(
         public_url=f"{url}/", prometheus_url=f"http://127.0.0.1:{free_port()}"
     )
-    key = deployment.run("keys", "create", "admin").stdout.strip()
     api = deployment.api()
-    api.headers["Authorization"] = f"Bearer {key}"
     trusted = ssl.create_default_context(cafile=authority)
     with ExitStack() as stack:
         stack.callback(shipped_proxy(folder, api.url, port).stop)
         http = httpx.Client(headers=api.headers, verify=trusted, trust_env=False, timeout=180)
         stack.enter_context(http)
-        yield SimpleNamespace(url=url, key=key, api=api, http=http, authority=authority)
+        yield SimpleNamespace(url=url, key=api.key, api=api, http=http, authority=authority)
 
 
-def test_a_keyless_server_warns_and_stays_closed_behind_nginx(deploy, tmp_path_factory, request):
-    deployment = deploy()
-    api, plain, shipped = deployment.api(), free_port(), free_port()
-    assert "aca keys create" in api.process.events("no API keys")[0]["advice"]
-    default = f"server {{ listen 127.0.0.1:{plain}; location / {{ proxy_pass {api.url}; }} }}"
-    request.addfinalizer(Nginx(tmp_path_factory.mktemp("nginx"), default, plain).stop)
-    folder = tmp_path_factory.mktemp("nginx")
-    trusted = ssl.create_default_context(cafile=certificate(folder)[0])
-    request.addfinalizer(shipped_proxy(folder, api.url, shipped).stop)
-
-    urls = f"http://127.0.0.1:{plain}/v1/models", f"https://127.0.0.1:{shipped}/aca/v1/models"
-    with httpx.Client(verify=trusted, trust_env=False, timeout=180) as http:
-        for refused in map(http.get, urls):
-            assert refused.status_code == 403 and "through a proxy" in refused.json()["detail"]
-        key = deployment.run("keys", "create", "admin").stdout.strip()
-        assert [http.get(url).status_code for url in urls] == [401, 401]
-        http.headers["Authorization"] = f"Bearer {key}"
-        assert [http.get(url).status_code for url in urls] == [200, 200]
-
-
-def test_a_proxy_that_leaves_no_trace_is_warned_of_until_a_key_closes_it(deploy, tmp_path, request):
-    deployment, port = deploy(), free_port()
-    api, url = deployment.api(), f"http://127.0.0.1:{port}"
-    assert "nginx from 1.29.7" in api.process.events("no API keys")[0]["advice"]
-    # The defaults from that version.
-    location = f'proxy_pass {api.url}; proxy_http_version 1.1; proxy_set_header Connection "";'
-    server = f"server {{ listen 127.0.0.1:{port}; location / {{ {location} }} }}"
-    request.addfinalizer(Nginx(tmp_path, server, port).stop)
-
-    with chromium() as browser, closing(Visit(browser, url)) as tab:
-        warning = tab.page.get_by_text("This server has no API key")
-        expect(warning).to_be_visible()
-        deployment.run("keys", "create", "admin")
-        tab.page.reload()
-        expect(tab.page.get_by_label("API key", exact=True)).to_be_visible()
-        expect(warning).to_be_hidden()
-    assert httpx.get(f"{url}/v1/models", trust_env=False).status_code == 401
+def test_the_proxy_lets_nobody_in_without_a_key(site):
+    assert site.http.get(f"{site.url}/v1/models", headers={"Authorization": ""}).status_code == 401
 
 
 def test_every_location_leads_through_the_proxy(site):
-    assert not site.api.process.events("no API keys")
     # Larger than nginx takes by default.
     stored = site.http.post(f"{site.url}/v1/datasets", content=as_npy(normal_rows(50_000)))
     assert stored.headers["location"] == f"{site.url}/v1/datasets/{stored.json()['id']}"
@@ -139,7 +101,7 @@ def test_a_bad_public_url_is_refused(deploy, url, cause):
 def test_the_web_interface_and_the_api_viewer_work_under_the_prefix(site):
     with (
         chromium() as browser,
-        closing(Visit(browser, f"{site.url}/", ignore_https_errors=True)) as tab,
+        closing(Visit(browser, f"{site.url}/", signed_in=False, ignore_https_errors=True)) as tab,
     ):
         tab.page.get_by_label("API key", exact=True).fill(site.key)
         tab.page.keyboard.press("Enter")

@@ -12,7 +12,7 @@ def test_the_first_screen_leads_to_an_explained_anomaly(deploy, tmp_path, reques
     require("make"), require("curl")
     start, calls, _ = blocks("sh")
     port = free_port()
-    environment = deploy().environment() | {"PORT": str(port)}
+    environment = deploy().environment(data_dir=tmp_path / "aca-data") | {"PORT": str(port)}
     server = Process(start.split(), tmp_path / "run.log", cwd=CHECKOUT, env=environment)
     request.addfinalizer(server.kill)
     server.wait_until(lambda: server.events("serving"), "the server")

@@ -15,12 +15,13 @@ def mode():
 
 @pytest.fixture
 def client(api):
-    with Client(api.url, api_key="") as client:
+    with Client(api.url) as client:
         yield client
 
 
 @pytest.fixture
-def proxy(api):
+def proxy(api, monkeypatch):
+    monkeypatch.setenv("ACA_API_KEY", api.key)
     with LossyProxy(api.url) as proxy:
         yield proxy
 

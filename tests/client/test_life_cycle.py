@@ -165,8 +165,8 @@ def test_errors_survive_a_trip_between_processes(client):
 
 def test_keys_and_limits_come_back_as_their_own_errors(deploy, monkeypatch):
     deployment = deploy(max_body_bytes=100_000)
-    key = deployment.run("keys", "create", "tests").stdout
     monkeypatch.setenv("ACA_URL", deployment.api().url + "/")
+    key = deployment.run("keys", "create", "tests").stdout
     monkeypatch.setenv("ACA_API_KEY", key)
     with Client() as client:
         assert list(client.models.list()) == []

@@ -23,7 +23,7 @@ from tests.client.proxy import Answer, cut_short, lose_answer, pass_on, refuse
 
 @pytest.fixture
 def lossy(proxy):
-    with Client(proxy.url, api_key="") as client:
+    with Client(proxy.url) as client:
         yield client
 
 

@@ -1,16 +1,11 @@
 import pytest
 
 from aca_service.web.routing import api_router
-from tests.support.processes import free_port
 from tests.support.tables import as_json, normal_rows
 
 
 def bearer(secret):
     return {"Authorization": f"Bearer {secret}"}
-
-
-def new_key(deployment, *arguments):
-    return deployment.run("keys", "create", *arguments).stdout.strip()
 
 
 def test_keys_have_roles_and_can_be_revoked(deploy, mode):
@@ -19,7 +14,8 @@ def test_keys_have_roles_and_can_be_revoked(deploy, mode):
     point = as_json(normal_rows(1))
     model = api.fit(as_json(normal_rows()), name="web")
 
-    admin, reader = new_key(deployment, "ops"), new_key(deployment, "grafana", "--role", "reader")
+    admin, reader = deployment.new_key("admin"), deployment.new_key("reader")
+    del api.headers["Authorization"]
     for headers in ({}, bearer("aca_wrong"), {"Authorization": f"Basic {admin}"}):
         for path in ("/v1/models", "/metrics", "/v1/models/web/export", "/v1/nothing"):
             api.expect(401, "GET", path, headers=headers)
@@ -56,34 +52,6 @@ def test_keys_have_roles_and_can_be_revoked(deploy, mode):
 
     stored = b"".join(path.read_bytes() for path in deployment.folder.glob("data/*"))
     assert reader not in listing + api.process.output() and reader.encode() not in stored
-
-
-@pytest.mark.parametrize(
-    "headers",
-    [
-        {"Host": "rebound.example"},
-        {"Host": "localhost.example:8000"},
-        {"Origin": "http://site.example"},
-        {"Origin": "http://127.0.0.1:1"},
-        {"Origin": "null"},
-        {"X-Forwarded-For": "192.0.2.1"},
-    ],
-    ids=str,
-)
-def test_a_keyless_server_refuses_what_is_not_local(api, headers):
-    for path in ("/v1/models", "/openapi.json"):
-        assert "aca keys create" in api.expect(403, "GET", path, headers=headers)
-
-
-def test_a_keyless_server_accepts_its_own_pages(api):
-    for headers in ({"Origin": api.url}, {"Host": "localhost:8000"}, {"Host": "[::1]:8000"}):
-        assert api.expect(200, "GET", "/v1/jobs", headers=headers)["offset"] == 0
-
-
-def test_binding_beyond_loopback_without_keys_is_refused(deploy):
-    refused = deploy().run("serve", "--host", "0.0.0.0", "--port", free_port())
-    assert refused.returncode == 1
-    assert "aca keys create" in refused.stderr and "Traceback" not in refused.stderr
 
 
 def test_a_route_must_say_who_may_call_it():

@@ -269,9 +269,8 @@ def test_a_failure_is_sent_too_and_old_investigations_are_forgotten(deploy, prom
 @pytest.mark.slow
 def test_a_push_key_posts_alerts_and_annotations_and_a_bad_scope_stops_the_start(deploy):
     deployment = deploy()
-    key = deployment.run("keys", "create", "ci", "--role", "push").stdout.strip()
     api = deployment.api()
-    api.headers["Authorization"] = f"Bearer {key}"
+    api.headers["Authorization"] = f"Bearer {deployment.new_key('push')}"
     mark = api.expect(201, "POST", "/v1/annotations", json={"text": "Deployed"})
     assert "ACA_ALERT_SCOPE" in api.expect(409, "POST", f"{PATH}/alertmanager", json={"alerts": []})
     api.expect(403, "DELETE", f"/v1/annotations/{mark['id']}")

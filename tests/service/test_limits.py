@@ -29,7 +29,8 @@ def small(deploy_for_module):
 def test_a_declared_size_is_refused_before_the_body_is_sent(small):
     with socket.create_connection(("127.0.0.1", small.base_url.port), timeout=60) as connection:
         connection.sendall(
-            b"POST /v1/datasets HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99999999999\r\n\r\n"
+            b"POST /v1/datasets HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99999999999\r\n"
+            + f"Authorization: Bearer {small.key}\r\n\r\n".encode()
         )
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
 

@@ -36,6 +36,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(deploy, mode, tmp_pa
         (tmp_path / "schemathesis.toml").write_text(config)
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json"]
         options = ["--seed=1", "--max-examples=15", f"--checks={','.join(CHECKS)}", *arguments]
+        options.append(f"--header=Authorization: Bearer {api.key}")
         result = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0, result.stdout + result.stderr
 

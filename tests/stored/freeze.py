@@ -87,9 +87,7 @@ def freeze_investigation(api):
 
 
 def freeze(folder, deployment):
-    key = deployment.run("keys", "create", "frozen").stdout.strip()
     api = deployment.api()
-    api.headers["Authorization"] = f"Bearer {key}"
     history = api.get("/examples/history.csv").text.splitlines()
     incident = api.get("/examples/incident.csv").text + "2026-03-09T09:26:00Z,700,,2700,900,3,230\n"
     dataset = api.upload("\n".join([history[0], *history[500:700]]))
@@ -114,7 +112,7 @@ def freeze(folder, deployment):
         f"/v1/jobs/{job['id']}/results",
     ]
     answers = {
-        "key": key,
+        "key": api.key,
         "incident": incident,
         "stream": freeze_stream(folder),
         "pushes": pushes,

@@ -2,8 +2,10 @@
 
 from contextlib import contextmanager
 
+import httpx
 from playwright.sync_api import expect, sync_playwright
 
+from aca_client.local import local_key
 from tests.support.processes import require
 
 # Chromium's own calls home have nothing to do with the pages under test.
@@ -41,7 +43,7 @@ def chromium():
 class Visit:
     """One tab that opens `address`. A request to anywhere else is stopped and noted."""
 
-    def __init__(self, browser, address, width=1360, height=900, **options):
+    def __init__(self, browser, address, width=1360, height=900, signed_in=True, **options):
         self.errors = []
         self.refusals = []
         self.outside_requests = []
@@ -50,6 +52,9 @@ class Visit:
         self._context.set_default_timeout(_PATIENCE_MS)
         site = address.partition("#")[0]
         self._context.route(lambda url: not url.startswith(site), self._stop)
+        if signed_in and (found := local_key(httpx.URL(site))):
+            sign_in = f"if (window === top) sessionStorage.setItem('aca-api-key', '{found[1]}')"
+            self._context.add_init_script(sign_in)
         self.page = self._context.new_page()
         self.page.on("console", self._note)
         self.page.on("pageerror", lambda error: self.errors.append(error.stack))

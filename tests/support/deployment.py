@@ -18,12 +18,14 @@ ACA = Path(sys.executable).with_name("aca")
 class Api(httpx.Client):
     """An HTTP client with short forms of the usual steps. Each checks its status."""
 
-    def __init__(self, port, process=None):
+    def __init__(self, port, key, process=None):
         self.url = f"http://127.0.0.1:{port}"
+        self.key = key
         self.process = process
         # No idle connections: the server may close one just as a test reuses it.
         limits = httpx.Limits(max_keepalive_connections=0)
         super().__init__(base_url=self.url, timeout=180, trust_env=False, limits=limits)
+        self.headers["Authorization"] = f"Bearer {key}"
 
     def expect(self, status, method, path, **options):
         response = self.request(method, path, **options)
@@ -82,6 +84,7 @@ class Deployment:
         self.folder = folder
         self.command = command
         self.settings = {"data_dir": folder / "data", **settings}
+        self.key_file = Path(self.settings["data_dir"], "admin.key")
         self._processes = []
 
     def environment(self, **settings):
@@ -118,9 +121,14 @@ class Deployment:
 
     def api(self, *arguments, port=None, **options):
         port = port or free_port()
-        return Api(
-            port, self.start("serve", "--port", port, *arguments, ready="serving", **options)
-        )
+        process = self.start("serve", "--port", port, *arguments, ready="serving", **options)
+        return Api(port, self.key_file.read_text().strip(), process)
+
+    def new_key(self, role):
+        """Once a server has made the database."""
+        made = self.run("keys", "create", role, "--role", role)
+        assert made.returncode == 0, made.stderr
+        return made.stdout.strip()
 
     def worker(self, *arguments, **settings):
         return self.start("worker", *arguments, ready="worker ready", **settings)

@@ -6,7 +6,7 @@ from aca_service.db.base import Base, utc_now
 
 
 class Key(Base):
-    """Revoked keys stay, so that revoking the last one can't leave the server open."""
+    """Revoked keys stay, so that the callers in old logs can be named."""
 
     __tablename__ = "api_keys"
 

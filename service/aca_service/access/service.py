@@ -2,9 +2,9 @@
 
 import hashlib
 import secrets
-from dataclasses import dataclass
 
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from aca_service.access.records import Key
 from aca_service.db.base import get_or_raise, new_id, utc_now
@@ -12,23 +12,19 @@ from aca_service.db.connection import Database
 from aca_service.web.leases import outlast_leases
 
 
-@dataclass(frozen=True)
-class Keyring:
-    required: bool
-    """True from the making of the first key."""
-    valid: dict[str, Key]
-    """The keys not revoked, by digest."""
-
-
 def digest_of(secret: bytes) -> str:
     # A key has 256 random bits, so a slow hash would add nothing.
     return hashlib.sha256(secret).hexdigest()
 
 
-def create_key(db: Database, name: str, role: str) -> tuple[Key, str]:
-    """The record, and the secret, which is stored nowhere."""
+def new_key(name: str, role: str) -> tuple[Key, str]:
+    """The record, and the secret, which the database never holds."""
     secret = f"aca_{secrets.token_urlsafe(32)}"
-    key = Key(id=new_id("key"), name=name, role=role, digest=digest_of(secret.encode()))
+    return Key(id=new_id("key"), name=name, role=role, digest=digest_of(secret.encode())), secret
+
+
+def create_key(db: Database, name: str, role: str) -> tuple[Key, str]:
+    key, secret = new_key(name, role)
     with db.write() as session:
         session.add(key)
     outlast_leases()
@@ -47,6 +43,6 @@ def list_keys(db: Database) -> list[Key]:
         return list(session.scalars(select(Key).order_by(Key.created_at)))
 
 
-def load_keyring(db: Database) -> Keyring:
-    keys = list_keys(db)
-    return Keyring(bool(keys), {key.digest: key for key in keys if not key.revoked_at})
+def valid_keys(session: Session) -> dict[str, Key]:
+    """The keys not revoked, by digest."""
+    return {key.digest: key for key in session.scalars(select(Key).filter_by(revoked_at=None))}

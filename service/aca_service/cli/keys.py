@@ -26,7 +26,7 @@ def _database() -> Iterator["Database"]:
 
 @click.group()
 def keys() -> None:
-    """Make, list and revoke API keys. From the first key on, every caller needs one."""
+    """Make, list and revoke API keys."""
 
 
 @keys.command()

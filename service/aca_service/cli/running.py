@@ -6,7 +6,7 @@ from aca_service.cli.operator import operator_settings
 
 
 @click.command()
-@click.option("--host", default="127.0.0.1", show_default=True, help="Others need API keys.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option("--port", default=8000, show_default=True, type=click.IntRange(1, 65535))
 @click.option(
     "--workers",
@@ -25,7 +25,7 @@ def serve(host: str, port: int, workers: int) -> None:
         from aca_service import server
 
         if workers == 1:
-            server.serve(server.build_app(settings, host), host, port)
+            server.serve(settings, host, port)
         else:
             server.serve_in_processes(settings, host, port, workers)
 

@@ -17,9 +17,7 @@ _OPTION_NAME = re.compile(
 # By code, for the errors whose remedy is another one here. They are filled from the fields.
 _SENTENCES = {
     "unauthenticated": "The API key is missing, unknown or revoked. "
-    "Set ACA_API_KEY to a valid one.",
-    "key_required": "A server without API keys refuses callers that are not local. Make a key "
-    "with `aca keys create NAME`, and set ACA_API_KEY to it.",
+    "Set ACA_API_KEY to a valid one. The first is in admin.key, in the server's data folder.",
     "model_not_found": "There is no model {ref!r}.",
     "damaged_file": "The file is not a readable {format} file. It may be cut short or damaged: "
     "save it again.",

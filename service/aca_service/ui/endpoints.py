@@ -1,4 +1,3 @@
-from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -6,12 +5,10 @@ from importlib.resources.abc import Traversable
 from fastapi import Response
 from fastapi.responses import HTMLResponse
 
-from aca_service.db.connection import DATABASE_DOWN
 from aca_service.errors import NotFoundError
 from aca_service.report import bundle
 from aca_service.roles import public
 from aca_service.web.routing import api_router
-from aca_service.web.state import Api
 
 router = api_router("", "ui", documented=False)
 
@@ -31,7 +28,7 @@ def _assets() -> dict[str, Traversable]:
 
 @router.get("/")
 @public
-async def get_interface(api: Api) -> HTMLResponse:
+def get_interface() -> HTMLResponse:
     # The report's frame inherits this policy, so it must admit the report's scripts and styles.
     policy = (
         f"default-src 'none'; script-src 'self' {bundle.script_hashes()}; connect-src 'self'; "
@@ -39,9 +36,6 @@ async def get_interface(api: Api) -> HTMLResponse:
         "form-action 'none'; frame-ancestors 'none'"
     )
     page = (_STATIC / "index.html").read_bytes()
-    with suppress(*DATABASE_DOWN):  # The page tells of that itself.
-        if await api.guard.is_keyless():
-            page = page.replace(b'id="keyless" hidden', b'id="keyless"')
     return HTMLResponse(page, headers={"Content-Security-Policy": policy, **_NO_CACHE})
 
 

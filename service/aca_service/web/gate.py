@@ -1,4 +1,4 @@
-"""The middleware that every request passes: id, access, errors, log line and metrics."""
+"""The middleware that every request passes: id, errors, log line and metrics."""
 
 import logging
 import random
@@ -11,7 +11,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from aca_service import logs
 from aca_service.web.problems import problem_response
-from aca_service.web.state import Guard
 
 _USABLE_REQUEST_ID = re.compile(rb"[A-Za-z0-9_.-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
@@ -24,9 +23,8 @@ Observer = Callable[[str, str, int, float], None]
 class Gate:
     """Plain ASGI: Starlette's middleware base class would double the cost of scoring a row."""
 
-    def __init__(self, app: ASGIApp, guard: Guard, observe: Observer) -> None:
+    def __init__(self, app: ASGIApp, observe: Observer) -> None:
         self._app = app
-        self._guard = guard
         self._observe = observe
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -35,8 +33,7 @@ class Gate:
             return
 
         started = time.perf_counter()
-        headers = dict(scope["headers"])
-        request_id = headers.get(b"x-request-id", b"")
+        request_id = dict(scope["headers"]).get(b"x-request-id", b"")
         if not _USABLE_REQUEST_ID.fullmatch(request_id):
             request_id = b"%016x" % random.getrandbits(64)
         logs.request_id.set(request_id.decode())
@@ -54,7 +51,6 @@ class Gate:
             await send(message)
 
         try:
-            await self._guard.screen(scope, headers)
             await self._app(scope, receive, send_marked)
         except ClientDisconnect:
             status = _CLIENT_LEFT

@@ -45,7 +45,7 @@ class GuardedRoute(APIRoute):
 
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         if roles_of(endpoint) is not None:
-            security: dict[str, Any] = {"security": [{"key": []}, {}]}
+            security: dict[str, Any] = {"security": [{"key": []}]}
             options["openapi_extra"] = (options.get("openapi_extra") or {}) | security
         super().__init__(path, endpoint, **options)
 

@@ -14,16 +14,8 @@ from aca_service.roles import Role
 
 
 class Guard(Protocol):
-    """Decides whether a request may go on. `screen` and `admit` raise if not."""
-
-    async def is_keyless(self) -> bool:
-        """Whether no key has been made yet, so that callers need none."""
-
-    async def screen(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
-        """What every request must pass, whatever its route."""
-
     async def admit(self, scope: Scope, roles: Container[Role]) -> None:
-        """The caller needs one of the roles. Puts the caller's id in scope["caller"]."""
+        """Raises unless the caller has one of the roles. Puts its id in scope["caller"]."""
 
 
 @dataclass(frozen=True)

@@ -137,21 +137,16 @@ def test_entities_come_and_go_alone(api, name):
 
 def test_limits_pruning_and_the_push_role(deploy, mode):
     deployment = deploy(mode, max_entities=2, keep_points_days=1, stream_cache_bytes=1)
-    admin, pusher = (
-        deployment.run("keys", "create", role, "--role", role).stdout.strip()
-        for role in ("admin", "push")
-    )
     api, fleet = deployment.api(), Fleet("ab", {"a": [(250, 260)]})
-    api.headers["Authorization"] = f"Bearer {admin}"
     monitor = Watched.create(api, "shop")
-    api.headers["Authorization"] = f"Bearer {pusher}"
+    api.headers["Authorization"] = f"Bearer {deployment.new_key('push')}"
     for start in range(0, 3000, 500):
         monitor.push(fleet.csv(start, start + 500))
     assert "ACA_MAX_ENTITIES" in monitor.push(fleet.csv(3000, 3001, "c"), 413)
     for path in (monitor.path, f"{monitor.path}/metrics", "/v1/incidents", "/v1/datasets"):
         assert "push points" in api.expect(403, "GET", path)
 
-    api.headers["Authorization"] = f"Bearer {admin}"
+    api.headers["Authorization"] = f"Bearer {api.key}"
     series = monitor.series("a", points=10)
     assert 288 <= series["n_points"] <= 1500 and len(series["times"]) == 10
     assert monitor.entities()["a"]["last_time"] == fleet.time(2999)

@@ -3,7 +3,7 @@
 import { showInvestigate } from "./investigate.js";
 import { showAlert, showInvestigation, showInvestigations } from "./investigations.js";
 import { showJob } from "./job.js";
-import { connectForgetButton } from "./key.js";
+import { connectForgetButton, signInByLink } from "./key.js";
 import { link, nameTab } from "./layout.js";
 import { showJobs, showModels, showMonitors } from "./lists.js";
 import { problemText } from "./messages.js";
@@ -85,6 +85,7 @@ function navigate() {
 }
 
 addEventListener("hashchange", () => {
+  if (signInByLink()) return navigate();
   const { path, query } = parsedAddress();
   if (path === shown.path && shown.requery) shown.requery(query);
   else navigate();
@@ -94,6 +95,7 @@ for (const tab of document.querySelectorAll(".top a")) {
   // A link to the present address fires no hashchange, but should start the view afresh.
   tab.addEventListener("click", () => tab.href === location.href && navigate());
 }
+signInByLink();
 connectForgetButton(route);
 fill(byId("zone"), zoneText());
 route();

@@ -12,6 +12,19 @@ function store(key) {
   byId("forget-key").hidden = !key;
 }
 
+/** Takes the key from a sign-in link, and leaves none of it in the address or the tab's history. */
+export function signInByLink() {
+  const [, key] = location.hash.match(/^#key=([\w-]+)$/) ?? [];
+  if (!key) return false;
+  history.replaceState(null, "", "#/");
+  store(key);
+  if (byId("key-dialog").open) {
+    byId("key").value = key;
+    byId("key-dialog").close("use");
+  }
+  return true;
+}
+
 /** Resolves to whether the user gave a key. Calls that wait together share one dialog. */
 export function askForKey() {
   const dialog = byId("key-dialog");
