@@ -7,10 +7,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # Files run in the order of their paths, so the long ones in tests/acceptance start first.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test quick floors kernels lint install
+.PHONY: run env test quick floors kernels lint install
 
 run: install
 	$(BIN)/aca serve --port $(PORT)
+
+# The passwords for Docker Compose, in a file that only its owner can read.
+env:
+	umask 077 && touch .env && chmod 600 .env
+	for name in POSTGRES_PASSWORD REDIS_PASSWORD; do grep -q "^$$name=" .env || \
+		printf '\n%s=%s\n' $$name $$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n') >> .env; done
 
 test: kernels
 	$(PYTEST) $(ARGS)

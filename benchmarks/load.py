@@ -87,6 +87,7 @@ def running_server(folder: Path, history: Path | None, **more: str) -> Iterator[
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("ACA_")}
     # The rate limit is checked as ever, but set where a fast machine won't meet it.
     settings = {"ACA_DATA_DIR": str(folder), "ACA_MAX_REQUESTS_PER_SECOND": "1e6", **more}
+    settings["XDG_STATE_HOME"] = str(folder)
     command = [sys.executable, "-m", "benchmarks.load_server", str(port)]
     command += [str(history)] if history else []
     log = folder / f"server-{port}.log"

@@ -22,7 +22,7 @@ from aca_service.app import create_app
 from aca_service.backend import Backend
 from aca_service.children import supervised
 from aca_service.db.connection import Database
-from aca_service.db.migrate import migrate
+from aca_service.db.migrate import migrate_at_start
 from aca_service.errors import SetupError
 from aca_service.jobs.broker import BrokerQueue
 from aca_service.jobs.embedded import EmbeddedQueue
@@ -111,7 +111,7 @@ def _prepared(settings: Settings, host: str, port: int) -> tuple[Backend, Path |
     for each in _listen(host, port):
         each.close()
     backend = _backend(settings)
-    migrate(backend.db, upgrade_shared=False)
+    migrate_at_start(backend.db)
     return backend, ensure_admin_key(backend)
 
 

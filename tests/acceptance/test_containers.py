@@ -6,7 +6,6 @@ Only what a container would isolate is changed: folders, host names and ports.
 import json
 import os
 import re
-import secrets
 import shutil
 import subprocess
 import sys
@@ -35,6 +34,19 @@ def test_the_image_is_not_root_and_compose_has_no_secret_and_publishes_only_the_
     services = yaml.safe_load(COMPOSE)["services"]
     assert [name for name, service in services.items() if "ports" in service] == ["api"]
     assert set(re.findall(r"\$\{(?:POSTGRES|REDIS)_PASSWORD(..)", COMPOSE)) == {":?"}
+
+
+def made_env(folder):
+    subprocess.run([require("make"), "-f", CHECKOUT / "Makefile", "env"], cwd=folder, check=True)
+    return dict(line.split("=") for line in (folder / ".env").read_text().split())
+
+
+def test_the_passwords_are_private_and_made_once(tmp_path):
+    first, file = made_env(tmp_path), tmp_path / ".env"
+    assert len(set(first.values())) == 2 and {len(each) for each in first.values()} == {48}
+    assert file.stat().st_mode & 0o777 == 0o600
+    file.chmod(0o644)
+    assert made_env(tmp_path) == first and file.stat().st_mode & 0o777 == 0o600
 
 
 class Image:
@@ -84,8 +96,8 @@ def stack():
 
 
 def test_the_compose_deployment_runs_the_main_job(tmp_path, stack):
-    dotenv = {"POSTGRES_PASSWORD": secrets.token_hex(24), "REDIS_PASSWORD": secrets.token_hex(24)}
-    dotenv["ACA_MAX_COMPONENTS"] = "7"
+    (tmp_path / ".env").write_text("ACA_MAX_COMPONENTS=7")
+    dotenv = made_env(tmp_path)
     text = re.sub(r"\$\{(\w+):[?-](.*?)\}", lambda m: dotenv.get(m[1], m[2]), COMPOSE)
     described = yaml.safe_load(text)["services"]
     settings = described["postgres"]["environment"]

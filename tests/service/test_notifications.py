@@ -65,7 +65,7 @@ class Outbox:
 def db(mode, request, tmp_path):
     url = request.getfixturevalue("postgresql").new_database() if mode == "distributed" else None
     db = Database(Settings(data_dir=tmp_path, database_url=url))
-    migrate(db, upgrade_shared=True)
+    migrate(db)
     yield db
     db.engine.dispose()
 

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import click
 
 from aca_service.cli.operator import operator_settings
+from aca_service.private import make_private
 from aca_service.roles import RIGHTS, Role
 
 if TYPE_CHECKING:
     from aca_service.db.connection import Database
+
+_STANDARD_OUTPUT = 1
 
 
 @contextmanager
@@ -20,7 +23,9 @@ def _database() -> Iterator["Database"]:
         from aca_service.db.migrate import migrate
 
         db = Database(settings)
-        migrate(db, upgrade_shared=False)
+        # A PostgreSQL database is there only if somebody made it.
+        migrate(db, create=not db.is_sqlite, upgrade=False)
+        click.echo(f"Database: {db.name}", err=True)
         yield db
 
 
@@ -47,6 +52,7 @@ def create(name: str, role: str) -> None:
     with _database() as db:
         key, secret = create_key(db, name, role)
     click.echo(f"Made {role} key {key.id}. Keep it: it can't be shown again.", err=True)
+    make_private(_STANDARD_OUTPUT)
     click.echo(secret)
 
 

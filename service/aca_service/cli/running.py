@@ -53,5 +53,10 @@ def migrate() -> None:
         from aca_service.db import migrate as migration
         from aca_service.db.connection import Database
 
-        migration.migrate(Database(settings))
-    click.echo("The database is up to date.")
+        db = Database(settings)
+        # The default is relative, so a missing one most likely means the wrong folder.
+        is_named = bool({"data_dir", "database_url"} & settings.model_fields_set)
+        is_new = migration.migrate(db, create=is_named)
+    click.echo(
+        f"Created the database {db.name}." if is_new else f"The database {db.name} is up to date."
+    )

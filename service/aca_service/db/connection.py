@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import (
@@ -39,6 +40,9 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.file = Path(str(url.database)).resolve() if self.is_sqlite else None
+        host = url.host or url.query.get("host", "localhost")
+        self.name = str(self.file or f"{url.database} on {host}:{url.port or 5432}")
         self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
         self._writer = self.engine.execution_options(writes=True)
         steady = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
@@ -80,10 +84,6 @@ def upsert(session: Session, kind: type[Base]) -> postgresql.Insert | sqlite.Ins
 
 def _url(settings: Settings) -> URL:
     if settings.database_url is None:
-        try:
-            settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError as error:
-            raise SetupError(f"ACA_DATA_DIR can't be used: {error}.") from error
         return URL.create("sqlite", database=str(settings.data_dir.resolve() / "aca.db"))
     try:
         url = make_url(settings.database_url.get_secret_value())

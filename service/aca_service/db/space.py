@@ -18,7 +18,7 @@ _STEP_BYTES = 64 << 20
 def allow_shrinking(db: Database) -> None:
     """Rewrite the file, once, in the layout that can shrink."""
     try:
-        with _connection(db, timeout=60) as connection:
+        with own_connection(db, timeout=60) as connection:
             if _pragma(connection, "auto_vacuum") != _INCREMENTAL:
                 connection.executescript(
                     f"PRAGMA auto_vacuum = {_INCREMENTAL}; VACUUM; PRAGMA wal_checkpoint(TRUNCATE)"
@@ -30,23 +30,19 @@ def allow_shrinking(db: Database) -> None:
 
 def shrink(db: Database) -> None:
     """Free one step's space. This waits for nobody: the next call takes up what is left."""
-    with suppress(sqlite3.OperationalError), _connection(db, timeout=0) as connection:
+    with suppress(sqlite3.OperationalError), own_connection(db, timeout=0) as connection:
         page = _pragma(connection, "page_size")
         is_slack = _pragma(connection, "freelist_count") * page > _SLACK_BYTES
         if is_slack and _pragma(connection, "auto_vacuum") == _INCREMENTAL:
             connection.executescript(f"PRAGMA incremental_vacuum({_STEP_BYTES // page})")
         # The file itself is cut only when the log is written back to it.
-        if is_slack or _file(db).stat().st_size > _pragma(connection, "page_count") * page:
+        if is_slack or Path(db.name).stat().st_size > _pragma(connection, "page_count") * page:
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
-def _file(db: Database) -> Path:
-    return Path(str(db.engine.url.database))
-
-
-def _connection(db: Database, timeout: float) -> closing[sqlite3.Connection]:
+def own_connection(db: Database, timeout: float) -> closing[sqlite3.Connection]:
     # Not from the pool, whose connections open a transaction and wait for locks.
-    return closing(sqlite3.connect(_file(db), timeout=timeout, isolation_level=None))
+    return closing(sqlite3.connect(db.name, timeout=timeout, isolation_level=None))
 
 
 def _pragma(connection: sqlite3.Connection, name: str) -> int:

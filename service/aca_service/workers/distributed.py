@@ -7,7 +7,7 @@ from celery import bootsteps, signals
 from aca_engine import warm_up
 from aca_service.backend import Backend
 from aca_service.db.connection import Database
-from aca_service.db.migrate import migrate
+from aca_service.db.migrate import migrate_at_start
 from aca_service.jobs.broker import TASK_NAME, BrokerQueue
 from aca_service.jobs.runner import Runner
 from aca_service.logs import configure_logs, log
@@ -24,7 +24,7 @@ def run_worker(settings: Settings, concurrency: int) -> int:
     configure_logs(settings.log_level)
     queue = BrokerQueue(settings)
     backend = Backend(settings, Database(settings), queue)
-    migrate(backend.db, upgrade_shared=False)
+    migrate_at_start(backend.db)
     # Before the fork: a child has four seconds to start, and inherits the kernels.
     warm_up()
 
