@@ -20,24 +20,29 @@ Column = NDArray[np.float64]
 _RECENT = 0.05
 # A rate keeps a series alive for a while beside its successor.
 _HANDOVER = 0.1
+# A series that has been there for so many of the newest steps has come to stay, as a new disk has.
+_SETTLED = 50
 
 
-def training_table(fetched: Fetched, grid: Grid) -> Table:
-    """A variable for each query, or for each lasting series of a query that has several."""
+def training_table(fetched: Fetched, grid: Grid, *, takes_gaps: bool = False) -> Table:
+    """A variable for each query, or for each lasting series of a query that has several.
+
+    A stream `takes_gaps`, so it can have a variable that begins late.
+    """
     notices = list(fetched.notices)
     columns: dict[str, Column] = {}
     for name, series in fetched.series.items():
         if not (series := with_values(series)):
             raise no_data(fetched, name)
-        columns |= _query_columns(name, series, notices)
+        columns |= _query_columns(name, series, notices, takes_gaps)
     notices += repeated_samples(columns, grid.step)
     values = np.column_stack(list(columns.values()))
     present = ~np.isnan(values)
 
     # Filling in the time before a variable existed would make its history up.
     begun = present.argmax(axis=0)
-    keep = present.mean(axis=1) >= 0.5
-    keep[: begun.max()] = False
+    is_due = np.arange(grid.size)[:, None] >= (begun if takes_gaps else begun.max())
+    keep = is_due.any(axis=1) & (2 * present.sum(axis=1) >= is_due.sum(axis=1))
     if not keep.any():
         raise InvalidRequestError("The queries never have values at the same time.", code="no_data")
     if not keep.all():
@@ -100,19 +105,23 @@ def no_data(fetched: Fetched, name: str) -> ServiceError:
     )
 
 
-def _query_columns(name: str, series: Series, notices: list[Notice]) -> dict[str, Column]:
+def _query_columns(
+    name: str, series: Series, notices: list[Notice], takes_gaps: bool
+) -> dict[str, Column]:
     counts = np.isfinite(list(series.values())).sum(axis=0)
     span = np.flatnonzero(counts)
-    if np.mean(counts[span] > 1) <= _HANDOVER:
+    named = _by_name(name, series)
+    settled = {v for v, x in named.items() if takes_gaps and np.isfinite(x[span[-_SETTLED:]]).all()}
+    if len(settled) < 2 and np.mean(counts[span] > 1) <= _HANDOVER:
         # Series that follow one another, as across a pod's restarts, are one variable.
         return {name: follow(series)[0]}
 
     recent = span[int(len(span) * (1 - _RECENT)) :]
-    named = _by_name(name, series)
     lasting = {
         variable: column
         for variable, column in named.items()
-        if np.isfinite(column[span]).mean() >= 0.5 and np.isfinite(column[recent]).any()
+        if variable in settled
+        or (np.isfinite(column[span]).mean() >= 0.5 and np.isfinite(column[recent]).any())
     }
     if not lasting:
         raise InvalidRequestError(

@@ -79,7 +79,7 @@ class Entities:
         if lacking:
             message = f"These queries have no data here, and were left out: {join_some(lacking)}."
             notices.append(notice("queries_left_out", message, queries=lacking))
-        return training_table(Fetched(own, notices), self.grid)
+        return training_table(Fetched(own, notices), self.grid, takes_gaps=bool(key))
 
     def values(
         self, key: Key, variables: Sequence[str], followed: Followed | None = None
