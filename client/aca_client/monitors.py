@@ -21,6 +21,7 @@ class Suggestion(Record):
     n_entities: int
     left_out: list[str]
     watched_by: str | None
+    unwatched: list[str]
     definition: dict[str, Any]
 
 

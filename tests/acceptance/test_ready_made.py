@@ -57,10 +57,10 @@ def test_aca_watch_makes_each_monitor_once(site, deploy):
     api = deployment.api()
     found = offered(api, REAL)
     assert {each["n_entities"] for each in found.values()} == {1}
-    assert found["postgresql"]["left_out"] == ["replication_lag"]
+    assert found["postgresql"]["left_out"] == ["replication_lag", "time_since_replay"]
     assert found["redis"]["left_out"] == found["opentelemetry"]["left_out"] == []
     # What else a host has depends on its kernel and its devices.
-    assert {"cpu", "load", "memory_use"} <= found["node"]["definition"]["queries"].keys()
+    assert {"cpu", "load", "memory_free"} <= found["node"]["definition"]["queries"].keys()
 
     def watch(*arguments, code=0):
         done = deployment.run("watch", "--url", api.url, *arguments)
@@ -78,7 +78,8 @@ def test_aca_watch_makes_each_monitor_once(site, deploy):
     monitors = api.read("/v1/monitors")["items"]
     assert [each["name"] for each in monitors] == watchers
     for monitor in monitors:
-        assert (monitor["step"], monitor["page_for"]) == ("2s", "situations")
+        assert monitor["step"] == "2s"
+        assert monitor["page_for"] == ("situations" if monitor["name"] == "hosts" else "incidents")
         assert monitor["notify_silence"] and monitor["units"].keys() == monitor["queries"].keys()
         api.wait(monitor["last_job"])
         path = f"/v1/monitors/{monitor['name']}/entities"
@@ -110,7 +111,7 @@ def test_the_queries_see_real_faults(site, deploy, postgresql):
     wait_until(lambda: 30e6 < value("redis", "memory") < 60e6, "the memory, counted once")
     redis.stop()
     wait_until(lambda: value("redis", "memory") is None, "the server to be missed")
-    assert value("redis", "commands") is None
+    assert (value("redis", "commands"), value("redis", "server_up")) == (None, 0)
     redis.start()
     wait_until(lambda: value("redis", "commands"), "the server to be back")
 
@@ -150,7 +151,7 @@ def test_the_form_finds_metrics_and_keeps_a_templates_settings(site, browser, de
         tab.assert_clean()
     amounts = api.read("/v1/monitors/hosts")["min_amount"]
     assert amounts["busy"] == TEMPLATES["node"].metrics["cpu"].min_amount
-    assert not {"cpu", "load"} & amounts.keys()
+    assert not {"cpu", "cpu_idle"} & amounts.keys()
     assert offered(api, REAL)["node"]["watched_by"] == "hosts"
 
 

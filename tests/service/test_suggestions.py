@@ -95,6 +95,13 @@ def made_up():
     for bound, rate in [("100", 2), ("+Inf", 2)]:
         add("http_server_duration_milliseconds_bucket", f'{on},le="{bound}"', rate=rate)
     add("queue_depth", 'job="q",queue="mail"', level=3)
+    add("http_server_requests_milliseconds_count", 'job="q"', rate=1)
+    add("queue_sent", 'job="q"', rate=7)
+    add("queue_build_info", 'job="q"', level=1)
+    add("queue_start_time_seconds", 'job="q"', level=1e9)
+    add("queue_flush_timestamp_seconds", 'job="q"', level=now() - 1000)
+    for state in (0, 1):
+        add("queue_state", f'job="q",state="{state}"', level=state)
     return {name: (now() + times, values) for name, (times, values) in series.items()}
 
 
@@ -147,26 +154,36 @@ def values_at(settings, found, seconds):
 def test_hosts_are_counted_once_without_their_virtual_devices(settings):
     found, notices = found_in(settings)
     node = found["node"]
-    assert (node.n_entities, node.command.by, notices) == (2, ["instance", "zone"], [])
+    assert (node.n_entities, node.command.by) == (2, ["instance", "zone"])
+    assert [each.fields for each in notices] == [
+        {"metrics": ["http_server_requests_milliseconds_count"]}
+    ]
     assert node.command.step == "30s" and "[2m]" in node.command.queries["disk_writes"]
     assert {"memory_stalls", "disk_reads"} < set(node.left_out)
-    usual = {"cpu": 0.3, "io_wait": 0.1, "disk_writes": 2e6, "inbound_traffic": 1e3}
-    assert values_at(settings, node, -120) == {"a/1": usual | {"disk_space_use": 0.4}, "b/2": usual}
+    usual = {
+        "cpu": 0.3,
+        "cpu_idle": 0.7,
+        "io_wait": 0.2,
+        "disk_writes": 2e6,
+        "inbound_traffic": 1e3,
+    }
+    stored = {"disk_space_free": 0.6, "full_mounts": 0}
+    assert values_at(settings, node, -120) == {"a/1": usual | stored, "b/2": usual}
 
 
 def test_workloads_outlast_their_pods(settings):
     found, _ = found_in(settings)
     before, after = (values_at(settings, found["kubernetes"], at) for at in (-1500, -180))
     assert before.keys() == after.keys() == {"shop/web", "shop/log-agent", "shop/db"}
-    unlimited = {"memory": 2e8, "cpu_throttling": 0, "memory_limit_use": 0, "restarts": 0}
+    unlimited = {"memory": 2e8, "cpu_throttling": 0, "memory_limit_free": 1, "restarts": 0}
     assert before["shop/web"] == unlimited | {"cpu": 0.5}
     assert after["shop/web"] == unlimited | {"cpu": 1}
-    limited = {"cpu_throttling": 0.1, "memory_limit_use": 0.25, "restarts": 2}
+    limited = {"cpu_throttling": 0.1, "memory_limit_free": 0.75, "restarts": 2}
     assert after["shop/db"] == {"cpu": 0.5, "memory": 2e8} | limited
 
     assert values_at(settings, found["docker"], -120) == {
-        "shop-api": {"cpu": 0.5, "memory": 1e8, "restarts": 0},
-        "mail": {"cpu": 0.25, "memory": 1e8, "restarts": 0},
+        "a/shop-api": {"cpu": 0.5, "memory": 1e8, "restarts": 0},
+        "swarm/mail": {"cpu": 0.25, "memory": 1e8, "restarts": 0},
     }
 
 
@@ -199,6 +216,19 @@ def test_a_metric_is_found_with_a_query_that_works(settings):
     units = [found[name].unit for name in [*names, "node_disk_written_bytes_rate"]]
     assert units == ["/s", "ms", "ms", "B/s"]
 
+    found = find("queue") | find("node_cpu")
+    queries = {name: each.query for name, each in found.items()}
+    fetched = fetch_entities(settings, queries, ["job"], Grid(1000 * (now() - 120), 60_000, 1))
+    meant = {
+        "queue_sent_rate": 7,
+        "queue_start_time_seconds_restarts": 0,
+        "queue_flush_timestamp_seconds_age": 880,
+        'queue_state{state="0"}': 0,
+    }
+    assert fetched.values(("q",), list(meant))[0] == pytest.approx(list(meant.values()))
+    assert fetched.values(("y",), ["node_cpu_seconds_rate"])[0] == pytest.approx([0.8])
+    assert "queue_build_info" not in found
+
 
 def test_every_definition_is_accepted_as_it_is_and_again(prometheus, deploy):
     api = deploy(prometheus_url=prometheus.url).api()
@@ -213,7 +243,11 @@ def test_every_definition_is_accepted_as_it_is_and_again(prometheus, deploy):
     assert [each["watched_by"] + "-2" for each in others] == [
         each["definition"]["name"] for each in others
     ]
+    for field in ("queries", "units", "direction", "min_change", "min_amount"):
+        del node["definition"][field]["cpu"]
     api.expect(201, "POST", "/v1/monitors", json=node["definition"])
+    api.expect(204, "DELETE", "/v1/monitors/hosts-2")
+    assert api.read("/v1/monitor-suggestions")["items"][0]["unwatched"] == ["cpu"]
 
 
 QUEUES = """title = "the broker"\nentity = "queue"\nseries = "queue_depth"\nby = ["queue"]\n"""

@@ -37,12 +37,12 @@ def watch(
     with connected(url) as client:
         found = _look(client, templates)
         chosen = [each for each in found.items if each.template in (templates or [each.template])]
-        faults = [
-            each.message
+        told = [
+            each
             for each in found.notices
             if not templates or each.fields.get("template") in (None, *templates)
         ]
-        ProgressLine().warn(faults)
+        ProgressLine().warn([each.message for each in told])
         _check(found, templates)
         for each in chosen:
             show(_described(each), lead=f"{each.template}: ", err=as_json)
@@ -62,7 +62,7 @@ def watch(
                 for each in chosen
             ]
         )
-    if faults:
+    if any(each.code != "metrics_unread" for each in told):
         raise CommandError("Some templates could not be used; see the notes.", Exit.FAILED)
 
 
@@ -100,7 +100,10 @@ def _check(found: "Suggestions", templates: tuple[str, ...]) -> None:
 
 def _described(suggestion: "Suggestion") -> str:
     if suggestion.watched_by:
-        return f"Found {suggestion.title}, which monitor {suggestion.watched_by} watches."
-    lacking = f" Prometheus has no {join_some(suggestion.left_out)}." * bool(suggestion.left_out)
+        rest = f" It lacks the offered {', '.join(suggestion.unwatched)}." * bool(
+            suggestion.unwatched
+        )
+        return f"Found {suggestion.title}, which monitor {suggestion.watched_by} watches.{rest}"
+    lacking = f" Prometheus has no {', '.join(suggestion.left_out)}." * bool(suggestion.left_out)
     metrics = counted(len(suggestion.definition["queries"]), "metric")
     return f"Found {suggestion.title}: {metrics}, every {suggestion.definition['step']}.{lacking}"

@@ -5,6 +5,7 @@ as much as a single step of its monitor.
 """
 
 import asyncio
+import math
 import statistics
 import time
 from dataclasses import dataclass
@@ -25,11 +26,17 @@ from aca_service.prometheus.service import offset_seconds
 from aca_service.settings import Settings
 from aca_service.suggestions.pace import OLD_ENOUGH, Pace, Scraping, pace_of
 from aca_service.suggestions.templates import Fitted, Template, bad_template, load
+from aca_service.words import join_some
 
 _FIRST_ANSWER_SECONDS = 5
 _SAMPLED_JOBS = 5
 _SAMPLED_SPAN = "20m"
 _AGE_STEP = 120_000
+# The durations of HTTP services are spelt in more ways than the templates read.
+_HTTP_METRICS = (
+    '{__name__=~"http.server.(request.duration|duration|requests)(_(milli)?seconds)?(_count)?",'
+    ' quantile=""}'
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Found:
     n_entities: int
     command: MonitorCommand
     left_out: list[str]
+    read: set[str]
+    """The names of the metrics that it was found by."""
 
 
 class _TooNewError(Exception):
@@ -49,23 +58,32 @@ async def discover(settings: Settings) -> tuple[list[Found], list[Notice]]:
     """A template that fails is a warning, and hides no other."""
     templates, notices = load(settings.templates_dir)
     async with connect(settings) as http:
-        await _check_reach(http, settings)
+        http_metrics = await _http_metrics(http, settings)
         outcomes = await asyncio.gather(
             *(_attempt(http, settings, path, each) for path, each in templates.items())
         )
-    notices += [each for each in outcomes if isinstance(each, Notice)]
-    return [each for each in outcomes if isinstance(each, Found)], notices
+    found = [each for each in outcomes if isinstance(each, Found)]
+    failed = [each for each in outcomes if isinstance(each, Notice)]
+    if not failed and (unread := sorted(http_metrics.difference(*(each.read for each in found)))):
+        message = f"No template reads {join_some(unread)}. Watch that with queries of your own."
+        notices.append(notice("metrics_unread", message, metrics=unread))
+    return found, notices + failed
 
 
-async def _check_reach(http: httpx.AsyncClient, settings: Settings) -> None:
+async def _http_metrics(http: httpx.AsyncClient, settings: Settings) -> set[str]:
+    """This is the first call, so it also shows whether Prometheus answers."""
     patience = min(_FIRST_ANSWER_SECONDS, settings.prometheus_timeout_seconds)
     try:
         async with asyncio.timeout(patience):
-            await _instant(http, "vector(1)")
+            return _names(await instant(http, f"group by (__name__) ({_HTTP_METRICS})"))
     except TimeoutError:
         raise no_answer(patience) from None
     except (KeyError, TypeError):
         raise foreign_answer() from None
+
+
+def _names(results: list[dict[str, Any]]) -> set[str]:
+    return {each["metric"].get("__name__", "") for each in results}
 
 
 def no_answer(seconds: float) -> UpstreamError:
@@ -99,12 +117,14 @@ async def _fit(
     http: httpx.AsyncClient, settings: Settings, name: str, template: Template
 ) -> Found | None:
     series = Fitted(template).expand("$series")
-    groups = await _instant(http, f"count by ({', '.join(template.places)}) ({series})")
+    groups = await instant(
+        http, f"count by ({', '.join(['__name__', *template.places])}) ({series})"
+    )
     if not groups:
         return None
     places = [label for label in template.places if all(label in g["metric"] for g in groups)]
     fitted = Fitted(template, places)
-    labelled = await _instant(http, fitted.expand("count by ($by) ($entities)"))
+    labelled = await instant(http, fitted.expand("count by ($by) ($entities)"))
     if not (n_entities := sum(len(each["metric"]) == len(fitted.by) for each in labelled)):
         raise InvalidRequestError(f"None of its series has the labels {', '.join(template.by)}.")
     check_entities(n_entities, settings)
@@ -114,22 +134,31 @@ async def _fit(
     fitted = Fitted(template, places, pace.range)
     present = await _present_metrics(http, settings, fitted, pace)
     left_out = [metric for metric in template.metrics if metric not in present]
-    return Found(name, fitted, n_entities, fitted.command(present, **pace.fields()), left_out)
+    # A metric may have a series for each of an entity's parts.
+    width = max(len(template.metrics), math.ceil(sum(present.values()) / n_entities))
+    pace = pace_of(scraping, n_entities, width, settings)
+    fitted = Fitted(template, places, pace.range)
+    command = fitted.command(list(present), **pace.fields())
+    return Found(name, fitted, n_entities, command, left_out, _names(groups))
 
 
 async def _scraping(http: httpx.AsyncClient, settings: Settings, series: str) -> Scraping:
     """The interval is that of the slowest job, from the raw samples of a series of each."""
     fullest = f"topk by (job) (1, count_over_time({series}[{_SAMPLED_SPAN}]))"
-    metric = series.partition("{")[0]
+    # That drops the metric's name, which the selector may give among its matchers.
+    metric, _, own = series.removesuffix("}").partition("{")
     intervals = []
-    for each in await _instant(http, f"bottomk({_SAMPLED_JOBS}, {fullest} > 1)"):
-        labels = (item for item in each["metric"].items() if item[0] != "__name__")
-        matchers = ",".join(f"{_quoted(key)}={orjson.dumps(text).decode()}" for key, text in labels)
-        for raw in await _instant(http, f"{metric}{{{matchers}}}[{_SAMPLED_SPAN}]"):
-            if gaps := [b[0] - a[0] for a, b in pairwise(raw["values"])]:
+    for each in await instant(http, f"bottomk({_SAMPLED_JOBS}, {fullest} > 1)"):
+        matchers = "".join(
+            f"{key}={orjson.dumps(text).decode()},"
+            for key, text in each["metric"].items()
+            if is_plain(key) and key != "__name__"
+        )
+        for raw in await instant(http, f"{metric}{{{matchers}{own}}}[{_SAMPLED_SPAN}]"):
+            if gaps := [b[0] - a[0] for a, b in pairwise(raw.get("values") or raw["histograms"])]:
                 intervals.append(statistics.median_low(gaps))
     now = time.time()
-    newest = await _instant(http, f"quantile(0.5, timestamp({series}))")
+    newest = await instant(http, f"quantile(0.5, timestamp({series}))")
     if not (intervals and newest):
         raise _TooNewError
 
@@ -141,23 +170,23 @@ async def _scraping(http: httpx.AsyncClient, settings: Settings, series: str) ->
     return Scraping(max(intervals), now - float(newest[0]["value"][1]), age)
 
 
-def _quoted(label: str) -> str:
-    """Only servers that allow other characters in a label's name understand the quotes."""
-    return label if label.isascii() and label.isidentifier() else orjson.dumps(label).decode()
+def is_plain(label: str) -> bool:
+    """Any other label needs quotes, which only newer servers understand."""
+    return label.isascii() and label.isidentifier()
 
 
 async def _present_metrics(
     http: httpx.AsyncClient, settings: Settings, fitted: Fitted, pace: Pace
-) -> list[str]:
-    """Those with a value at the newest step that the monitor would fetch, as it must have."""
+) -> dict[str, int]:
+    """Those with a value at the newest step that a monitor would fetch, and their series' count."""
     at = (time.time() - offset_seconds(settings, pace.offset, pace.step)) // pace.step * pace.step
-    if not await _instant(http, fitted.expand("count(count_over_time($series[$range]) > 1)"), at):
+    if not await instant(http, fitted.expand("count(count_over_time($series[$range]) > 1)"), at):
         raise _TooNewError
     metrics = fitted.template.metrics
     # A comparison drops NaN.
     checks = {
         name: f"count by ({', '.join(fitted.by)}) (({fitted.query(name)}) < Inf)"
-        + (f" and on () {fitted.expand(metric.needs)}" if metric.needs else "")
+        + (f" and on () ({fitted.expand(metric.needs)})" if metric.needs else "")
         for name, metric in metrics.items()
     }
     grid = Grid(round(1000 * at), 1000 * pace.step, 1)
@@ -167,12 +196,13 @@ async def _present_metrics(
     for name, found in fetched.series.items():
         if found and all(len(labels) < len(fitted.by) for labels in found):
             raise InvalidRequestError(f"Query {name!r} must keep its labels: use sum by ($by) (…).")
-    if not (present := [name for name in metrics if fetched.series[name]]):
+    counts = {name: sum(int(x[0]) for x in own.values()) for name, own in fetched.series.items()}
+    if not (present := {name: count for name, count in counts.items() if count}):
         raise InvalidRequestError("None of its queries has a value.")
     return present
 
 
-async def _instant(
+async def instant(
     http: httpx.AsyncClient, query: str, at: float | None = None
 ) -> list[dict[str, Any]]:
     form = {"query": query} | ({} if at is None else {"time": f"{at:.3f}"})

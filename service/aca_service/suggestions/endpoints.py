@@ -10,7 +10,6 @@ from aca_service.suggestions.discovery import discover
 from aca_service.suggestions.metrics import find_metrics
 from aca_service.suggestions.schemas import MetricSuggestions, Suggestions
 from aca_service.suggestions.service import suggestions
-from aca_service.suggestions.templates import Label
 from aca_service.web.routing import api_router
 from aca_service.web.state import Api
 
@@ -34,7 +33,7 @@ def list_monitor_suggestions(api: Api) -> Suggestions:
 def list_metric_suggestions(
     api: Api,
     q: Annotated[str, Query(max_length=200, description="Words in the metric's name.")] = "",
-    by: Annotated[list[Label], Query(max_length=10, description="Labels to keep.")] = [],  # noqa: B006
+    by: Annotated[list[str], Query(max_length=10, description="Labels to keep.")] = [],  # noqa: B006
 ) -> MetricSuggestions:
     """Metrics in Prometheus, each with a query: a counter's rate, or a histogram's percentile."""
     try:

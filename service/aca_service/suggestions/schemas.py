@@ -14,6 +14,7 @@ class Suggestion(BaseModel):
     n_entities: int
     left_out: list[str] = Field(description="The template's metrics that Prometheus doesn't have.")
     watched_by: str | None = Field(description="A monitor that has these queries already.")
+    unwatched: list[str] = Field(description="The offered queries that this monitor lacks.")
     definition: dict[str, Any] = Field(description="For `POST /v1/monitors`, with a free name.")
 
 

@@ -26,14 +26,15 @@ def suggestions(session: Session, found: Sequence[Found]) -> list[Suggestion]:
         template = each.fitted.template
         names = chain([template.monitor], (f"{template.monitor}-{n}" for n in count(2)))
         taken.add(name := next(name for name in names if name not in taken))
-        watchers = (own for own, fields in monitors.items() if _watches(each, fields))
+        watcher = next((own for own in monitors if _watches(each, own, monitors[own])), None)
         items.append(
             Suggestion(
                 template=each.name,
                 title=f"{template.title} on {counted(each.n_entities, template.entity)}",
                 n_entities=each.n_entities,
                 left_out=each.left_out,
-                watched_by=next(watchers, None),
+                watched_by=watcher,
+                unwatched=_lacking(each, monitors[watcher]) if watcher else [],
                 definition={"name": name}
                 | each.command.model_dump(mode="json", exclude_unset=True, exclude={"name"}),
             )
@@ -41,12 +42,21 @@ def suggestions(session: Session, found: Sequence[Found]) -> list[Suggestion]:
     return items
 
 
-def _watches(found: Found, definition: Mapping[str, Any]) -> bool:
-    """Whether it has most of the queries, which a person may since have edited or renamed."""
+def _watches(found: Found, name: str, definition: Mapping[str, Any]) -> bool:
+    """Whether it has most of the queries, or is what an earlier form of the template made."""
+    ours = set(found.command.queries or ())
+    kept = ours.difference(_lacking(found, definition))
+    if name == found.fitted.template.monitor:
+        kept |= ours.intersection(definition.get("queries") or ())
+    return 2 * len(kept) > len(ours)
+
+
+def _lacking(found: Found, definition: Mapping[str, Any]) -> list[str]:
+    """The offered queries that it has under no name."""
     theirs = [_FITTED.sub("", query) for query in (definition.get("queries") or {}).values()]
     metrics = found.fitted.template.metrics
-    ours = [
-        _FITTED.sub("", found.fitted.expand(metrics[each].query))
-        for each in found.command.queries or ()
-    ]
-    return 2 * sum(any(query in each for each in theirs) for query in ours) > len(ours)
+    ours = {
+        name: _FITTED.sub("", found.fitted.expand(metrics[name].query))
+        for name in found.command.queries or ()
+    }
+    return [name for name, query in ours.items() if not any(query in each for each in theirs)]

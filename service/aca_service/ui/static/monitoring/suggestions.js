@@ -13,6 +13,7 @@ import { monitorAddress } from "./states.js";
  * @property {number} n_entities
  * @property {string[]} left_out
  * @property {string | null} watched_by
+ * @property {string[]} unwatched
  * @property {{name: string, step: string, queries: Record<string, string>}} definition
  */
 /** @typedef {{items: Suggestion[], warnings: string[], notices: {code: string}[]}} Found */
@@ -88,13 +89,20 @@ const nothingFound = () =>
 const inWords = (names) => names.join(", ").replaceAll("_", " ");
 
 /** @param {Suggestion} suggestion */
-function offer({ title, n_entities: count, left_out: leftOut, watched_by: watcher, definition }) {
+function offer(suggestion) {
+  const { title, n_entities: count, left_out: leftOut, definition } = suggestion;
+  const { watched_by: watcher, unwatched } = suggestion;
+  const absent =
+    leftOut.length > 0 && note(`Left out, as Prometheus doesn’t have it: ${inWords(leftOut)}.`);
   if (watcher) {
     return element(
       "section",
       { class: "panel stack close" },
       element("h2", {}, `Found ${title}.`),
       element("p", {}, "Watched by the monitor ", link(monitorAddress(watcher), watcher), "."),
+      unwatched.length > 0 &&
+        note(`It lacks the offered ${inWords(unwatched)}. Delete it to take this offer again.`),
+      absent,
     );
   }
   const status = element("div");
@@ -116,7 +124,7 @@ function offer({ title, n_entities: count, left_out: leftOut, watched_by: watche
     { class: "panel stack close" },
     element("h2", {}, `Found ${title}. ${verb}?`),
     element("p", {}, `Every ${definition.step}: ${inWords(Object.keys(definition.queries))}.`),
-    leftOut.length > 0 && note(`Left out, as Prometheus doesn’t have it: ${inWords(leftOut)}.`),
+    absent,
     actions(button, link(form, "Review the queries first")),
     status,
   );
