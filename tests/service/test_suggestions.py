@@ -98,7 +98,7 @@ def made_up():
     add("http_server_requests_milliseconds_count", 'job="q"', rate=1)
     add("queue_sent", 'job="q"', rate=7)
     add("queue_build_info", 'job="q"', level=1)
-    add("queue_start_time_seconds", 'job="q"', level=1e9)
+    add("queue_start_time_seconds", 'job="q"', level=now())
     add("queue_flush_timestamp_seconds", 'job="q"', level=now() - 1000)
     for state in (0, 1):
         add("queue_state", f'job="q",state="{state}"', level=state)

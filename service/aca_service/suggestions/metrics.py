@@ -24,9 +24,11 @@ _RECENT_SECONDS = 3600
 _PLAIN_NAME = re.compile(r"[A-Za-z_:][A-Za-z0-9_:]*")
 _NO_MEASURE = re.compile(r"[._](info|created|labels|annotations)$")
 _START = re.compile(r"(start|boot)[._]time|(?P<age>uptime)")
-_MOMENT = re.compile(r"timestamp(_seconds)?$|^node_time_seconds$")
+# node_exporter states no type for these, and many rise too seldom to show it.
+_KERNEL_COUNTER = re.compile(r"node_(netstat|vmstat)_(?!nr_|Tcp_CurrEstab|Ip_Forwarding)")
 # Added up over one of these, a gauge is a constant or has no meaning, or one part hides another.
 _PARTING = ("state", "status", "phase", "condition", "mode", "cpu_mode", "quantile", "mountpoint")
+_IS_DATE = "count(abs({} - time()) < 10 * 365 * 86400)"
 _UNITS = {
     "bytes": "B",
     "seconds": "s",
@@ -120,7 +122,7 @@ async def _suggestion(
     has_mean = f"{base}_sum" in names and f"{base}_count" in names
     is_part = ending in ("bucket", "total") or (has_mean and ending in ("sum", "count"))
     if (kind := metadata.get("type", "unknown")) == "unknown" and not is_part:
-        kind = await _kind(http, series)
+        kind = "counter" if _KERNEL_COUNTER.match(metric) else await _kind(http, series)
     groups = await _probe(http, f"group by ({', '.join(_PARTING)}) ({series})")
     stem = base if is_part and base else metric
     unit = _UNITS.get(stem.rpartition("_")[2])
@@ -133,7 +135,7 @@ async def _suggestion(
     elif start := _START.search(metric):
         count = f"{'resets' if start['age'] else 'changes'}({series}[5m])"
         name, measure, query, unit = f"{metric}_restarts", "restarts", over("sum", count), None
-    elif _MOMENT.search(metric):
+    elif "time" in metric and not is_part and await _probe(http, _IS_DATE.format(series)):
         name, measure, unit = f"{metric}_age", "age", "s"
         query = over("max", f"timestamp({series}) - {series}")
     elif kind == "counter" or (is_part and kind != "gauge"):

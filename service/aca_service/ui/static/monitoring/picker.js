@@ -45,8 +45,9 @@ export function metricPicker(labels, onpick) {
       if (found.notices.some(({ code }) => code === "no_prometheus")) {
         fill(picker, noPrometheus("Until then, a monitor can only watch pushed points."));
       } else if (words === input.value.trim()) {
-        const none = words && !found.items.length && note("No name has all those words.");
         const rest = found.warnings.map((warning) => note(warning));
+        const isEmpty = !found.items.length && !rest.length;
+        const none = words && isEmpty && note("No name has all those words.");
         fill(results, found.items.map(choice), none || null, rest);
       }
     } catch (error) {
