@@ -229,7 +229,8 @@ def test_each_fault_pages_and_no_healthy_entity_does(deploy, tmp_path, request):
         assert {OTEL, "http.server.request.duration_sum"} < {x["metric"] for x in picked}
         assert all(0 < float(prometheus.query(x["query"])[0]["value"][1]) < 500 for x in picked)
         assert {x["template"]: x["left_out"] for x in offers["items"]} == {x: [] for x in SITES}
-        for definition in (each["definition"] for each in offers["items"]):
+        # A longer window would only be asked for in vain.
+        for definition in (each["definition"] | {"window": "4h"} for each in offers["items"]):
             # It learns what came before the faults, and then catches up as after downtime.
             earlier = definition | {"query_offset": "20m"}
             api.wait(api.expect(201, "POST", "/v1/monitors", json=earlier)["last_job"])
