@@ -385,3 +385,22 @@ def test_streams_that_were_fitted_together_do_not_refit_together():
     for metrics, stream in zip(fleet, streams, strict=True):
         stream.update(*metrics.rest(slice(84)))
     assert {stream.n_fits_ for stream in streams} == {1, 2}
+
+
+@pytest.mark.parametrize("row", [100, 120], ids=["when calm", "during an incident"])
+def test_an_added_variable_is_learned_and_judged(row):
+    metrics = Metrics(history=7, days=2)
+    metrics.add(slice(110, 130), "latency", 30)
+    stream, (values, times) = metrics.fit(false_alerts_per_week=0.01), metrics.rest()
+    retries = np.random.default_rng(0).poisson(3, len(times)) * 1.0
+    retries[250:253] = 9000
+    stream.update(values[:row], times[:row])
+    stream.add_variables(["retries"])
+    stream = StreamingACA.from_bytes(stream.to_bytes())
+    stream.update(np.column_stack([values, retries])[row:], times[row:])
+    assert [(x.start, x.variables[0].variable, x.ending) for x in stream.incidents_] == [
+        (times[110], "latency", "recovered"),
+        (times[250], "retries", "recovered"),
+    ]
+    with pytest.raises(ACAError, match="retries"):
+        stream.add_variables(["retries"])

@@ -19,7 +19,7 @@ from aca_engine.streaming.clock import TIME, as_time, as_times, to_datetime
 from aca_engine.streaming.history import MIN_STREAM_ROWS, History
 from aca_engine.streaming.incidents import Incident
 from aca_engine.streaming.record import VERDICTS, Record
-from aca_engine.streaming.refitting import cycles_due, first_fit
+from aca_engine.streaming.refitting import cycles_due, first_fit, refit, widen
 from aca_engine.streaming.result import StreamResult
 from aca_engine.streaming.settings import Settings, check_settings
 from aca_engine.streaming.storage import pickled_as_format_1, read_stream, write_stream
@@ -139,6 +139,18 @@ class StreamingACA:
     def refit(self) -> None:
         """Make now the refit that is due, if one is. The results are as if `update` had."""
         self._fitted().refit_if_due()
+
+    def add_variables(self, names: Sequence[str]) -> None:
+        """Append columns, which it learns and judges once they have had a few values."""
+        stream = self._fitted()
+        every = check_names([*self._watch.names, *names], len(self._watch.names) + len(names))
+        stream.refit_if_due()
+        watch = stream.watch
+        history = stream.history = widen(watch, stream.whole_history(), every)
+        episode, watch.episode = watch.episode, None
+        refit(watch, history.without([(episode.start, watch.last_time + 1)] if episode else []))
+        watch.episode = episode
+        watch.refit_at = watch.last_time + MIN_STREAM_ROWS * watch.model.pace.step
 
     def without_history(self) -> Self:
         """A small copy that judges rows just as this stream does, until one needs a refit.

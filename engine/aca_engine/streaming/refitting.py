@@ -1,12 +1,15 @@
 """A refit: the one step that reads the history. It needs nothing but a watch and that history."""
 
 import zlib
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from aca_engine.runtime import serial_blas
 from aca_engine.streaming.clock import DAY, HOUR, WEEK, covered
 from aca_engine.streaming.cycles import HISTORY_NEEDED, time_spanned
+from aca_engine.streaming.episode import Episode
 from aca_engine.streaming.history import History, within
 from aca_engine.streaming.lasting_change import Change, measure_change
 from aca_engine.streaming.learning import learn
@@ -61,6 +64,31 @@ def refit(watch: Watch, history: History) -> History:
     rest = max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
     watch.refit_from = now + int(min(wait, rest))
     return history
+
+
+def widen(watch: Watch, history: History, names: list[str]) -> History:
+    """Give all but the model more variables, which have had no value. A refit must follow."""
+    record, added = watch.record, len(names) - len(watch.names)
+
+    def wider(array: Any, value: float = 0) -> Any:
+        return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, added)], constant_values=value)
+
+    watch.names, watch.formers = names, {}
+    watch.adopt(watch.settings)
+    record.incidents = [
+        replace(x, components=wider(x.components)) if x.components.size else x
+        for x in record.incidents
+    ]
+    record.verdicts = [replace(x, departures=wider(x.departures)) for x in record.verdicts]
+    record.changes = [
+        replace(x, moved=wider(x.moved), shift=wider(x.shift), gain=wider(x.gain, 1))
+        for x in record.changes
+    ]
+    if episode := watch.episode:
+        blank = Episode.opening(episode.start, episode.last_gap, added)
+        tally = np.hstack([episode.tally, blank.tally])
+        watch.episode = replace(episode, tally=tally, kept=wider(episode.kept), _components=None)
+    return History(history.times, wider(history.values, np.nan), history.coarse)
 
 
 def cycles_due(watch: Watch) -> dict[str, int]:
