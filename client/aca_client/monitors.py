@@ -1,6 +1,7 @@
 """`client.monitors`: watching PromQL queries or pushed points."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, Unpack
 
@@ -57,10 +58,19 @@ class Monitors:
         self,
         monitor: Monitor | str,
         queries: Mapping[str, str] | None = None,
+        *,
+        edition: int | None = None,
+        confirm: bool = False,
+        dry_run: bool = False,
         **options: Unpack[MonitorOptions],
     ) -> Monitor:
-        """Replace the whole definition: what is left out returns to its default."""
-        body = command_body({"queries": queries, **options})
+        """Replace the definition: what is left out, but `notify_silence`, returns to its default.
+
+        Raises `ConflictError` if that would undo a change made since the monitor's `edition`, or
+        without `confirm`, if it would lose points, learning or open alerts.
+        """
+        query = {"edition": edition, "confirm": confirm, "dry_run": dry_run}
+        body = replace(command_body({"queries": queries, **options}), query=query)
         return self._connection.call(Monitor, "PUT", path_of("monitors", monitor), body)
 
     def push(

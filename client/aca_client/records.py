@@ -185,6 +185,7 @@ class Monitor(Record):
     __shown__ = ("name", "source", "by", "state", "error")
 
     name: str
+    edition: int | None = None
     source: str = "prometheus"
     queries: dict[str, str] | None
     by: list[str] = Field(default_factory=list)

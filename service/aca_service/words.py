@@ -21,8 +21,13 @@ _SCALES = {
 _SMALL_CHANGE = 0.25  # Of the larger number. Two digits would distort it.
 _MOST_DIGITS = 15
 
-NOT_RECOVERED = "Its data stopped, so it is not known to have recovered."
-"""Said wherever an incident's ending is `no_data`."""
+NOT_RECOVERED = {
+    "no_data": "Its data stopped, so it is not known to have recovered.",
+    "unwatched": "It is no longer watched for, so it is not known to have recovered.",
+    "ignored": "Maintenance began, so it is not known to have recovered.",
+    "new_normal": "Its level became the new normal.",
+}
+"""By an incident's or a situation's ending."""
 
 
 def quote(text: str) -> str:

@@ -44,5 +44,5 @@ def test_a_link_opens_the_entitys_own_query_and_holds_no_credentials(deploy, tmp
     assert f"{incident['id']}  open   critical" in listed.stdout
 
     changed = {"queries": {"wait": swaying(5, 1.3, "c")}, **QUICK, **CALM}
-    api.wait(api.expect(200, "PUT", monitor.path, json=changed)["last_job"])
+    api.wait(api.expect(200, "PUT", f"{monitor.path}?confirm=true", json=changed)["last_job"])
     assert api.read(path)["queries"] == []

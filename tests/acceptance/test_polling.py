@@ -61,7 +61,7 @@ def test_a_monitor_refits_once_per_interval_and_keeps_its_model_when_that_fails(
 
         # Against the old model, this cpu would score in the thousands.
         changed = {"queries": QUERIES | {"cpu": swaying(9000, 2.1), "ghost": "no_such_metric"}}
-        put = api.expect(200, "PUT", monitor.path, json=changed)
+        put = api.expect(200, "PUT", f"{monitor.path}?confirm=true", json=changed)
         assert "'ghost'" in api.wait(put["last_job"], "failed")["error"]
         wait_for_point(monitor, int(time.time()) + 2)
         reading = monitor.scrape()

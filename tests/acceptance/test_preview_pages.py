@@ -53,12 +53,12 @@ def test_a_pushed_monitor_is_previewed_as_it_paged_and_saved_whole(browser, serv
         assert_opens_the_situation(page)
         page.go_back(), page.go_back()
 
-        expect(page.get_by_label("Notify when data stops")).not_to_be_checked()
+        expect(page.get_by_label("Notify when data stops")).to_be_checked()
         page.get_by_role("textbox", name="Units").fill("latency = ms\ncpu = %")
         press(page, "Save")
         expect(page.get_by_role("link", name="Edit")).to_be_visible()
         changed = {key: value for key, value in monitor.read().items() if value != before[key]}
-        assert changed.keys() <= {"units", "state", "entities"}
+        assert changed.keys() <= {"units", "edition", "state", "entities"}
         assert changed["units"] == {"latency": "ms", "cpu": "%"}
 
         page.goto(f"{server.url}/#/new-monitor")

@@ -1,8 +1,13 @@
 """`aca monitors`, `aca incidents` and `aca models`, against a running service."""
 
 import json
+import os
+import subprocess
 
 import pytest
+
+from tests.support.deployment import ACA
+from tests.support.streams import Fleet
 
 FILE = """
 monitors:
@@ -48,6 +53,48 @@ def test_apply_makes_the_service_match_a_file(aca, tmp_path):
     assert aca("monitors apply --prune", file).startswith("shop: unchanged\nbank: deleted\n")
     (shop,) = json.loads(aca("monitors list --json"))
     assert (shop["by"], shop["false_alerts_per_week"]) == (["host"], 1)
+
+
+def test_apply_asks_before_a_loss(aca, deployment, tmp_path):
+    file, points = tmp_path / "monitors.yml", tmp_path / "points.csv"
+    points.write_text(Fleet().csv(0, 60))
+    file.write_text("{name: mill, source: push, by: [host]}")
+    aca("monitors apply", file), aca("monitors push mill", points)
+    file.write_text("{name: mill, source: push, by: [hots]}")
+    loss = "it stops watching its 1 entity"
+    refusal = aca("monitors apply", file, code=2)
+    assert loss in refusal and "--yes" in refusal
+    assert loss in aca("monitors apply --dry-run", file)
+
+    def on_a_terminal(answer):
+        keyboard, terminal = os.openpty()
+        os.write(keyboard, answer)
+        options = {"env": deployment.environment(), "capture_output": True, "text": True}
+        done = subprocess.run([ACA, "monitors", "apply", file], stdin=terminal, **options)
+        os.close(keyboard), os.close(terminal)
+        assert loss in done.stderr
+        return json.loads(aca("monitors show mill --json"))["by"]
+
+    assert on_a_terminal(b"n\n") == ["host"] and on_a_terminal(b"y\n") == ["hots"]
+    file.write_text("{name: mill, source: push, by: [host]}")
+    assert aca("monitors apply", file) == "mill: changed (by)\n"
+    file.write_text("{name: mill, source: push}")
+    assert loss in aca("monitors apply --yes", file)
+    aca("monitors delete mill")
+
+
+def test_a_file_that_does_not_name_notify_silence_leaves_it_alone(aca, tmp_path):
+    def applied(fields):
+        (file := tmp_path / "monitors.yml").write_text(f"{{name: dam, source: push, {fields}}}")
+        said = aca("monitors apply", file)
+        return said.strip(), json.loads(aca("monitors show dam --json"))["notify_silence"]
+
+    assert applied("") == ("dam: created", True)
+    assert applied("notify_silence: false") == ("dam: changed (notify_silence)", False)
+    assert applied("") == ("dam: unchanged", False)
+    assert applied("min_change: 0.1") == ("dam: changed (min_change)", False)
+    assert applied("min_change: 0.1, notify_silence: true")[1]
+    aca("monitors delete dam")
 
 
 @pytest.mark.parametrize(

@@ -116,6 +116,7 @@ def test_a_frozen_database_opens_whole(frozen, deploy, mode):
     for ref, results in answers["scores"].items():
         assert_keeps(api.score(ref, answers["incident"])["results"], results)
     assert api.read("/v1/monitors/shop")["queries"] == {"cpu": "cpu"}
+    assert not any(each["notify_silence"] for each in api.read("/v1/monitors")["items"])
     api.wait(api.expect(202, "POST", "/v1/models/web/refit", content=answers["incident"]))
     assert api.read("/v1/models/web")["version"] == 4
     assert "monitor" in api.expect(

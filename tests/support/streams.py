@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from prometheus_client.parser import text_string_to_metric_families
 
+from aca_service.monitors.schemas import Definition
+
 STEP = np.timedelta64(5, "m")
 VARIABLES = ("requests", "cpu", "latency")
 # So that noise raises no incident.
@@ -64,6 +66,21 @@ class Watched:
 
     def read(self, path="", **params):
         return self.api.read(self.path + path, **params)
+
+    def edit(self, options=None, **changes):
+        response = self._put(options, changes)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def refusal(self, code, options=None, **changes):
+        """The fields of the refusal of an edit."""
+        problem = self._put(options, changes).json()
+        assert (problem.get("status"), problem.get("code")) == (409, code), problem
+        return problem["fields"]
+
+    def _put(self, options, changes):
+        stored = {key: x for key, x in self.read().items() if key in Definition.model_fields}
+        return self.api.put(self.path, params=options, json=stored | changes)
 
     def push(self, table, status=200, **params):
         body = {"content": table} if isinstance(table, str) else {"json": table}

@@ -89,7 +89,7 @@ def common_fields(raised: "Incident | Situation") -> dict[str, str | None]:
     return {
         "Start": time_text(raised.start),
         "End": time_text(raised.end) + ending if raised.end else "still open",
-        "Note": NOT_RECOVERED if raised.ending == "no_data" else None,
+        "Note": NOT_RECOVERED.get(raised.ending or ""),
     }
 
 

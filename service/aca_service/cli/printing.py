@@ -14,7 +14,6 @@ _WIDEST_ID = 40
 _MOST_IDS = 5
 _MOST_VARIABLES = 3
 _SMALLEST_SHARE = 0.1
-_ENDINGS = {"new_normal": "It lasted, and became the new normal.", "no_data": NOT_RECOVERED}
 
 
 def show_findings(findings: Document) -> None:
@@ -93,7 +92,7 @@ def show_incidents(incidents: Sequence[Document]) -> None:
         show(blame if is_alone else f"{blame}; {first} moved first", lead="  Blame: ")
         if again := incident["pages"][1:]:
             show(", ".join(map(span_text, again)), lead="  Paged again, for a new fault: ")
-        if ending := _ENDINGS.get(incident["ending"]):
+        if ending := NOT_RECOVERED.get(incident["ending"]):
             show(ending, lead="  ")
         if incident["context"]:
             show(incident["context"], lead="  ")

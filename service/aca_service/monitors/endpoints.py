@@ -1,6 +1,7 @@
+from typing import Annotated
 from urllib.parse import urlsplit
 
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
@@ -16,6 +17,7 @@ from aca_service.monitors.incidents import look_back
 from aca_service.monitors.records import Monitor
 from aca_service.monitors.schemas import (
     Definition,
+    EditOptions,
     LookBack,
     LookBackCommand,
     MonitorCommand,
@@ -78,11 +80,14 @@ def get_monitor(api: Api, name: str) -> MonitorView:
 
 @router.put("/monitors/{name}")
 @allow(Role.ADMIN)
-def change_monitor(api: Api, name: str, definition: Definition) -> MonitorView:
+def change_monitor(
+    api: Api, name: str, definition: Definition, options: Annotated[EditOptions, Query()]
+) -> MonitorView:
     """Replace the definition. Where that takes a fit, the old one goes on until it succeeds."""
     _check(api, name, definition, is_new=False)
+    replaced = [] if options.confirm else service.given_new_history(api, name, definition)
     with api.db.write() as session:
-        monitor = service.redefine(session, api.settings, name, definition)
+        monitor = service.edit(session, api.settings, name, definition, options, replaced)
         view = service.view(session, api.settings, monitor)
     publish(api)
     return view

@@ -77,21 +77,34 @@ def series(
     return series_of(points, entity, most, variables)
 
 
-def forget(session: Session, settings: Settings, name: str, entity_id: str) -> None:
+def delete(session: Session, settings: Settings, name: str, entity_id: str) -> None:
     storing.remove(session, settings, [find(session, name, entity_id, lock=True)])
     storing.note_variables(session, session.get_one(Monitor, name))
 
 
 def forget_gone_entities(backend: Backend) -> None:
     """Only where others still report: a monitor that is silent as a whole must go on saying so."""
+    expected, settings = Entity.kept_until.is_(None), backend.settings
     with backend.db.read() as session:
-        silent = select(Entity.monitor).where(Entity.forget_at < utc_now())
+        silent = select(Entity.monitor).where(expected, Entity.forget_at < utc_now())
         last_seen = func.max(Entity.seen_at)
-        monitors = select(Entity.monitor, last_seen).where(Entity.monitor.in_(silent))
+        monitors = select(Entity.monitor, last_seen).where(expected, Entity.monitor.in_(silent))
         monitors = monitors.group_by(Entity.monitor).having(func.min(Entity.forget_at) < last_seen)
         found = session.execute(monitors).all()
     for name, seen_at in found:
         with backend.db.write() as session:
             session.get(Monitor, name, with_for_update=True)
-            gone = select(Entity).filter_by(monitor=name).where(Entity.forget_at < seen_at)
-            storing.remove(session, backend.settings, session.scalars(gone.with_for_update()).all())
+            own = select(Entity).filter_by(monitor=name).with_for_update()
+            gone = session.scalars(own.where(expected, Entity.forget_at < seen_at)).all()
+            storing.forget(session, settings, gone)
+
+
+def delete_forgotten_entities(backend: Backend) -> None:
+    due = select(Entity).where(Entity.kept_until < utc_now(), Entity.incident_id.is_(None))
+    with backend.db.read() as session:
+        names = session.scalars(due.with_only_columns(Entity.monitor).distinct()).all()
+    for name in names:
+        with backend.db.write() as session:
+            session.get(Monitor, name, with_for_update=True)
+            gone = session.scalars(due.filter_by(monitor=name).with_for_update()).all()
+            storing.remove(session, backend.settings, gone)

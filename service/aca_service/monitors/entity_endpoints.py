@@ -85,7 +85,7 @@ def get_entity(api: Api, name: str, entity_id: str) -> EntityView:
 def delete_entity(api: Api, name: str, entity_id: str) -> None:
     """Forget its points and all that it learned. Its incidents stay. It may come again."""
     with api.db.write() as session:
-        entities.forget(session, api.settings, name, entity_id)
+        entities.delete(session, api.settings, name, entity_id)
 
 
 @router.get("/entities/{entity_id}/series")

@@ -16,18 +16,20 @@ from aca_service.jobs.records import Job, Kind
 from aca_service.models.fitting import fit_version
 from aca_service.models.records import Model
 from aca_service.models.versions import prune
-from aca_service.monitors import gathering, maintenance, rounds, storing
+from aca_service.monitors import edits, gathering, incidents, maintenance, rounds, storing
 from aca_service.monitors.changes import Change, new_entity
 from aca_service.monitors.clocks import sound_for
-from aca_service.monitors.limits import check_entities, check_variables
+from aca_service.monitors.limits import check_entities, check_variables, count_entities
 from aca_service.monitors.points import read_points
 from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.relearning import Relearned, relearn, swap
 from aca_service.monitors.schemas import Definition
 from aca_service.monitors.service import activate
 from aca_service.monitors.sources import History, source_of
 from aca_service.monitors.sources.pushed import as_watched
 from aca_service.monitors.streams import StreamCache, locked_entities, order
 from aca_service.notices import notice
+from aca_service.prometheus.entities import query_behind
 from aca_service.settings import Settings
 from aca_service.spool import Spool
 from aca_service.words import counted
@@ -38,7 +40,8 @@ def run_monitor_fit(attempt: Attempt) -> Store:
     definition = Definition.model_validate(attempt.job.arguments["definition"])
     history = source_of(definition, settings).history(attempt)
     check_variables([rows for _, rows, _ in history.entities], settings)
-    changes = _begin_entities(attempt, name, definition, history)
+    relearned, going_on = _relearn_entities(attempt, name, definition, history)
+    changes = _begin_entities(attempt, name, definition, history, going_on)
     history.notices += entity_notices([(c.entity.labels, c.entity.notices) for c in changes])
     store_model = None
     if history.entities and not definition.by:
@@ -54,6 +57,7 @@ def run_monitor_fit(attempt: Attempt) -> Store:
 
     def store(session: Session, job: Job) -> None:
         monitor = get_or_raise(session, Monitor, name, lock=True)
+        _swap_streams(session, settings, monitor, definition, relearned)
         activate(session, settings, monitor, definition)
         monitor.fitted_at, job.notices = utc_now(), history.notices
         monitor.reading = monitor.reading | history.reading
@@ -72,8 +76,55 @@ def run_monitor_fit(attempt: Attempt) -> Store:
     return store
 
 
-def _begin_entities(
+def _relearn_entities(
     attempt: Attempt, name: str, definition: Definition, history: History
+) -> tuple[dict[str, Relearned], set[str]]:
+    """By id, the new streams of those whose variables change, and all whose learning is kept."""
+    with attempt.backend.db.read() as session:
+        before = get_or_raise(session, Monitor, name).in_use()
+        windows = maintenance.windows_of(session, name)
+        own = select(Entity.id).where(Entity.monitor == name, Entity.generation.is_not(None))
+        ids = [] if history.is_given or not before.queries else session.scalars(own).all()
+    fetched = {entity_id(name, labels): (rows, also) for labels, rows, also in history.entities}
+    stale, spool, relearned, going_on = before.queries_lost_in(definition), Spool(), {}, set()
+    for own_id in ids:
+        attempt.report(0)
+        with attempt.backend.db.read(repeatable=True) as session:
+            if (entity := session.get(Entity, own_id)) is None:
+                continue
+            window, spans = fetched.get(own_id), maintenance.spans_for(windows, entity.labels)
+            if new := relearn(session, spool, definition, entity, window, stale, spans):
+                relearned[own_id] = new
+            if new or stale.isdisjoint(map(query_behind, entity.variables)):
+                going_on.add(own_id)
+    return relearned, going_on
+
+
+def _swap_streams(
+    session: Session,
+    settings: Settings,
+    monitor: Monitor,
+    definition: Definition,
+    relearned: dict[str, Relearned],
+) -> None:
+    """No stream is left with what it learned from a query that has changed."""
+    before, entities = monitor.in_use(), locked_entities(session, monitor.name)
+    stale, unusable = before.queries_lost_in(definition), []
+    closing = edits.no_longer_alerting(session, entities, before, definition)
+    incidents.close_all(session, settings, closing, "unwatched")
+    for entity in entities:
+        new = relearned.get(entity.id)
+        is_stale = not stale.isdisjoint(map(query_behind, entity.variables))
+        if new and new.generation == entity.generation and (is_stale or not entity.incident_id):
+            swap(session, definition, entity, new, stale)
+            entity.units = definition.units_of(entity.variables, {})
+        elif is_stale:
+            unusable.append(entity)
+    storing.remove(session, settings, unusable)
+
+
+def _begin_entities(
+    attempt: Attempt, name: str, definition: Definition, history: History, going_on: set[str]
 ) -> list[Change]:
     """A stream that goes on refits itself, and a new one would forget its feedback."""
     with attempt.backend.db.read() as session:
@@ -82,9 +133,6 @@ def _begin_entities(
         goes_on = (
             history.end and monitor.watching_since and monitor.in_use().has_rows_of(definition)
         )
-        fitted = select(Entity.id, Entity.variables).where(Entity.generation.is_not(None))
-        rows_of_fitted = session.execute(fitted.filter_by(monitor=name)).tuples()
-        watched = dict(rows_of_fitted.all()) if goes_on else {}
     if not goes_on:
         check_entities(len(history.entities), attempt.backend.settings)
     changes, now, spool = [], utc_now(), Spool()
@@ -92,7 +140,7 @@ def _begin_entities(
         attempt.report(done / len(history.entities))
         own_id, spans = entity_id(name, labels), maintenance.spans_for(windows, labels)
         least = definition.learning_rows if goes_on and definition.by else MIN_STREAM_ROWS
-        if set(watched.get(own_id, ())) == set(rows.variables) or (goes_on and len(rows) < least):
+        if own_id in going_on or (goes_on and len(rows) < least):
             continue
         changes.append(change := Change(new_entity(own_id, name, labels, now)))
         if begun := begin_with_history(definition, rows, spans):
@@ -111,7 +159,7 @@ def _install(
     session: Session, settings: Settings, monitor: Monitor, changes: list[Change], history: History
 ) -> None:
     present = {entity.id: entity for entity in locked_entities(session, monitor.name)}
-    chosen, replaced, waiting, count = [], [], [], len(present)
+    chosen, replaced, waiting, count = [], [], [], count_entities(session, monitor.name)
     for change in changes:
         old = present.get(change.entity.id)
         if old is None:
@@ -119,7 +167,6 @@ def _install(
             if history.is_given or count < settings.max_entities:
                 chosen.append(change)
                 count += 1
-        # A scheduled fit leaves an entity alone while it has an incident.
         elif change.files and (history.is_given or not old.incident_id):
             chosen.append(change)
             replaced.append(old)

@@ -98,14 +98,18 @@ def pass_over(session: Session, monitor: Monitor, entities: Sequence[Entity]) ->
         _count_again(monitor)
 
 
-def stop(session: Session, settings: Settings, monitor: Monitor) -> None:
-    """Close the situations, and forget all that was learned of the fleet."""
+def stop(
+    session: Session, settings: Settings, monitor: Monitor, *, is_same_fleet: bool = False
+) -> None:
+    """Close the situations. What was learned of the fleet is kept only if that stays the same."""
     if gathers(monitor):
         with gathering(session, settings, monitor) as (gatherer, record):
             for each in gatherer.state.situations:
                 gatherer.dismiss(each.id, "unwatched")
+            gatherer.state.situations.clear()
         session.flush()
-        session.delete(record)
+        if not is_same_fleet:
+            session.delete(record)
         session.flush()
         monitor.round = monitor.round_due_at = None
 

@@ -8,10 +8,12 @@ from urllib.parse import quote, urlencode
 import orjson
 from sqlalchemy.orm import Session
 
+from aca_service.analysis.streams.points import as_milliseconds
 from aca_service.analysis.streams.schemas import IncidentDetail, IncidentQuery, Labels
 from aca_service.blame import labels_in
 from aca_service.incidents.records import Incident
 from aca_service.monitors.records import Monitor
+from aca_service.prometheus.entities import query_behind
 from aca_service.settings import Settings
 
 _MOST_QUERIES = 6
@@ -26,7 +28,6 @@ def queries_of(session: Session, settings: Settings, found: IncidentDetail) -> l
     """For the variables that moved, if their monitor still has the queries that it had then."""
     monitor = None if found.backtest_id else session.get(Monitor, found.monitor)
     raised_at = session.get_one(Incident, found.id).created_at
-    # Other queries begin a monitor's streams afresh.
     if monitor is None or not monitor.watching_since or raised_at < monitor.watching_since:
         return []
     queries, address = monitor.in_use().queries or {}, _address(settings)
@@ -34,7 +35,10 @@ def queries_of(session: Session, settings: Settings, found: IncidentDetail) -> l
     times = found.series.times or [found.start, found.end or found.peak_time]
     listed = []
     for name in dict.fromkeys([*moved[:_MOST_QUERIES], found.first_mover]):
-        if query := queries.get(name.partition("{")[0]):
+        is_same = monitor.edits.get(f"queries.{query_behind(name)}", 0) <= as_milliseconds(
+            raised_at
+        )
+        if is_same and (query := queries.get(query_behind(name))):
             own = _narrowed(query, found.labels | labels_in(name))
             link = address and _graph_link(address, own, times[0], times[-1])
             listed.append(IncidentQuery(variable=name, query=query, link=link))

@@ -18,6 +18,7 @@ from aca_service.analysis.streams.schemas import (
     Ending,
     IncidentDetail,
     IncidentView,
+    Series,
     Verdict,
 )
 from aca_service.analysis.streams.series import Basis, basis_of
@@ -178,10 +179,16 @@ def detail(session: Session, own_id: str) -> IncidentDetail:
     # While its points are kept, they also show what came after it closed.
     if entity and is_of_stream(incident, entity):
         drawn.append(series_from_points(session, entity, incident))
-    series = max(drawn, key=lambda each: each.n_points)
+    # Unless its variable has since been changed or removed.
+    series = max(drawn, key=lambda each: (_shows(each, view), each.n_points))
     # With none of its own, its points lie on the components that the entity had at the time.
     series.components = drawn[0].components
     return IncidentDetail(**dict(neighbours_of(session, [view]).around(view)), series=series)
+
+
+def _shows(series: Series, incident: IncidentView) -> bool:
+    first = incident.variables[0]
+    return any(x.variable == first.variable and first.value in x.values for x in series.variables)
 
 
 def look_back(backend: Backend, name: str, span: Span) -> tuple[list[IncidentView], Model | None]:

@@ -215,7 +215,7 @@ def _commit(backend: Backend, as_read: Monitor, taken: Taken, finish: Finish) ->
             count = limits.count_entities(session, monitor.name) + n_new - len(taken.leaving)
             if count > settings.max_entities:
                 return False
-        storing.remove(session, settings, [session.get_one(Entity, e.id) for e in taken.leaving])
+        storing.forget(session, settings, [session.get_one(Entity, e.id) for e in taken.leaving])
         finish(monitor, taken.complaint)
         taken.incidents = storing.store(session, settings, monitor, changes)
         rounds.take(session, settings, monitor, changes)

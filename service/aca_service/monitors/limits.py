@@ -60,13 +60,14 @@ def check_cells(count: int, settings: Settings, remedy: str) -> None:
 
 
 def count_entities(session: Session, name: str) -> int:
-    return session.execute(select(func.count()).where(Entity.monitor == name)).scalar_one()
+    own = select(func.count()).where(Entity.monitor == name, Entity.kept_until.is_(None))
+    return session.execute(own).scalar_one()
 
 
 def long_silent(session: Session, name: str, definition: Definition, now: int) -> list[Entity]:
     """The entities that may make room, the longest silent first. One that alerts never does."""
     brief = load_only(Entity.revision, Entity.step, Entity.generation, Entity.forget_at)
-    calm = select(Entity).filter_by(monitor=name, incident_id=None).options(brief)
+    calm = select(Entity).filter_by(monitor=name, incident_id=None, kept_until=None).options(brief)
     # Unlike `seen_at`, `forget_at` counts from the fit for an entity of an old history.
     unheard_at = now + 1000 * seconds(definition.forget_after)
     shortest = session.scalar(select(func.min(Entity.step)).filter_by(monitor=name))

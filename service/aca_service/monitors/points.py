@@ -1,6 +1,7 @@
 """Reading, writing and pruning an entity's stored points."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from sqlalchemy import delete, func, select
@@ -13,6 +14,7 @@ from aca_service.analysis.streams.points import (
     as_datetime,
     in_order,
     point_type,
+    rearranged,
 )
 from aca_service.analysis.streams.schemas import IncidentView, Series
 from aca_service.analysis.streams.series import LEAD_STEPS, incident_series, span_around
@@ -31,14 +33,27 @@ def from_bytes(entity: Entity, data: bytes) -> Points:
     return np.frombuffer(data, point_type(len(entity.variables)))
 
 
+def widened(data: bytes, width: int | None, n_variables: int) -> bytes:
+    """A chunk's points, with gaps for the variables that its entity has gained since."""
+    if width is None or width == n_variables:
+        return data
+    points = np.frombuffer(data, point_type(width))
+    return rearranged(points, range(width), range(n_variables)).tobytes()
+
+
+def _from_chunks(entity: Entity, chunks: Iterable[Sequence[Any]]) -> Points:
+    d = len(entity.variables)
+    return from_bytes(entity, b"".join(widened(data, width, d) for data, width in chunks))
+
+
 def read_points(session: Session, entity: Entity, span: Span = (-FOREVER, FOREVER)) -> Points:
     start, end = span
-    chunks = select(PointChunk.data).where(
+    chunks = select(PointChunk.data, PointChunk.width).where(
         PointChunk.entity_id == entity.id,
         PointChunk.last_time >= start,
         PointChunk.first_time < end,
     )
-    points = from_bytes(entity, b"".join(session.scalars(chunks)))
+    points = _from_chunks(entity, session.execute(chunks))
     return in_order(points[(points["time"] >= start) & (points["time"] < end)])
 
 
@@ -55,6 +70,7 @@ def add_points(session: Session, additions: Iterable[tuple[str, Points]]) -> Non
                     "entity_id": entity_id,
                     "first_time": first,
                     "last_time": last,
+                    "width": run["values"].shape[1],
                     "data": run.tobytes(),
                 }
             )
@@ -91,8 +107,8 @@ def delete_points(session: Session, entity_id: str, before: int = FOREVER) -> No
 def delete_points_after(session: Session, entity: Entity, time: int) -> None:
     keep_series(session, entity)
     later = delete(PointChunk).where(PointChunk.entity_id == entity.id, PointChunk.last_time > time)
-    chunks = session.connection().scalars(later.returning(PointChunk.data))
-    points = in_order(from_bytes(entity, b"".join(chunks)))
+    chunks = session.connection().execute(later.returning(PointChunk.data, PointChunk.width))
+    points = in_order(_from_chunks(entity, chunks))
     add_points(session, [(entity.id, points[points["time"] <= time])])
 
 

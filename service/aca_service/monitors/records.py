@@ -17,6 +17,8 @@ class Monitor(Base):
     name: Mapped[str] = mapped_column(primary_key=True)
     definition: Mapped[dict[str, Any]]
     """As it was last given."""
+    edits: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
+    """By field of the definition, the edition that last changed it: a time in milliseconds."""
     active: Mapped[dict[str, Any] | None]
     """The definition that is evaluated: the last one whose fit succeeded."""
     watching_since: Mapped[datetime | None]
@@ -46,6 +48,10 @@ class Monitor(Base):
 
     def in_use(self) -> Definition:
         return Definition.model_validate(self.active or self.definition)
+
+    @property
+    def edition(self) -> int:
+        return int(max(self.edits.values(), default=0))
 
     @property
     def outages(self) -> Outages:
@@ -147,6 +153,21 @@ class Entity(WithNotices, Base):
     incident_id: Mapped[str | None]
     seen_at: Mapped[datetime]
     forget_at: Mapped[datetime | None] = mapped_column(index=True)
+    kept_until: Mapped[datetime | None] = mapped_column(index=True)
+    """Set once it is forgotten. It then takes no room, and its next point brings it back."""
+
+    @property
+    def is_listed(self) -> bool:
+        return self.kept_until is None or self.incident_id is not None
+
+    @property
+    def learned_for(self) -> int:
+        """The length of the history that it last learned from."""
+        return int((self.learned or {}).get("history", 0))
+
+
+IS_LISTED = Entity.kept_until.is_(None) | Entity.incident_id.is_not(None)
+"""A forgotten entity is watched and listed only while it has an open incident."""
 
 
 class Snapshot(Base):
@@ -172,4 +193,6 @@ class PointChunk(Base):
     )
     last_time: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
     first_time: Mapped[int] = mapped_column(BigInteger)
+    width: Mapped[int | None]
+    """Its points have the first so many of the entity's variables. Null stands for all."""
     data: Mapped[bytes]

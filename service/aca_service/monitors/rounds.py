@@ -34,7 +34,8 @@ from aca_service.incidents.service import by_id
 from aca_service.monitors import maintenance
 from aca_service.monitors.changes import Change
 from aca_service.monitors.gathering import gathering, gathers, record_of
-from aca_service.monitors.records import Entity, Monitor, PointChunk
+from aca_service.monitors.points import widened
+from aca_service.monitors.records import IS_LISTED, Entity, Monitor, PointChunk
 from aca_service.settings import Settings
 
 # Old points come as fast as they can be sent, so a short pause shows that they have all come.
@@ -42,11 +43,11 @@ _PAUSE, _LONGEST_BACKFILL = 15_000, 300_000
 
 _ENTITIES = select(
     Entity.id, Entity.labels, Entity.variables, Entity.generation, Entity.last_time, Entity.step
-).filter_by(monitor=bindparam("name"))
-_CHUNKS = select(PointChunk.entity_id, PointChunk.data).where(
+).where(Entity.monitor == bindparam("name"), IS_LISTED)
+_CHUNKS = select(PointChunk.entity_id, PointChunk.data, PointChunk.width).where(
     PointChunk.last_time >= bindparam("start"), PointChunk.first_time < bindparam("end")
 )
-_CHUNKS_OF_MONITOR = _CHUNKS.join(Entity).where(Entity.monitor == bindparam("name"))
+_CHUNKS_OF_MONITOR = _CHUNKS.join(Entity).where(Entity.monitor == bindparam("name"), IS_LISTED)
 _CHUNKS_OF_SOME = _CHUNKS.where(PointChunk.entity_id.in_(bindparam("ids")))
 
 
@@ -196,7 +197,7 @@ def _read(
     """Each entity's points after `taken`, up to its end. Only `others` have any outside `span`."""
     connection, after = session.connection(), [taken.get(e.id, -p.FOREVER) for e in fleet.entities]
     found = connection.execute(_CHUNKS_OF_MONITOR, {"name": name, "start": span[0], "end": span[1]})
-    chunks: list[tuple[str, bytes]] = [each for each in found.tuples() if each[0] not in others]
+    chunks = [each for each in found.tuples() if each[0] not in others]
     by_start: dict[int, list[str]] = {}
     for own_id in others & fleet.places.keys():
         by_start.setdefault(after[fleet.places[own_id]] + 1, []).append(own_id)
@@ -205,9 +206,9 @@ def _read(
             bounds = {"ids": some, "start": start, "end": p.FOREVER}
             chunks += connection.execute(_CHUNKS_OF_SOME, bounds).tuples()
     alike: dict[tuple[str, ...], list[tuple[int, bytes]]] = {}
-    for own_id, data in chunks:
-        place = fleet.places[own_id]
-        alike.setdefault(tuple(fleet.entities[place].variables), []).append((place, data))
+    for own_id, data, width in chunks:
+        names = tuple(fleet.entities[place := fleet.places[own_id]].variables)
+        alike.setdefault(names, []).append((place, widened(data, width, len(names))))
     limits = np.array([after, [ends[each.id] for each in fleet.entities]])
     given = []
     for variables, own in alike.items():

@@ -1,7 +1,7 @@
 from datetime import UTC, datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from aca_service.analysis.parameters import Depth, Parameters
 from aca_service.analysis.streams.parameters import StreamParameters
@@ -56,10 +56,14 @@ class Definition(StreamParameters, Parameters):
         default=None, description="The silence that means no data. Default: 3 steps, from 1m up."
     )
     notify_silence: bool = Field(
-        default=False, description="Notify when data stops, as when an exporter dies."
+        default=True,
+        description="Notify when data stops, as when an exporter dies. A PUT that leaves this out "
+        "keeps what the monitor has.",
     )
     forget_after: Duration = Field(
-        default="7d", description="The silence after which an entity of `by` is deleted."
+        default="7d",
+        description="The silence after which an entity of `by` is no longer expected. What it has "
+        "learned is kept for eight more weeks.",
     )
     refit_interval: Duration = Field(default="1d", description="Time between fits.")
     keep_versions: int = Field(default=10, ge=1, le=10_000, description="Older fits are deleted.")
@@ -75,6 +79,16 @@ class Definition(StreamParameters, Parameters):
         if self.source == "prometheus" and (self.dataset_id or not self.queries):
             raise ValueError('Give queries, or source "push" with or without dataset_id')
         return self
+
+    def as_stored(self) -> dict[str, Any]:
+        return self.model_dump(include=set(Definition.model_fields))
+
+    def has_entity(self, labels: Labels) -> bool:
+        return labels.keys() == set(self.by)
+
+    def queries_lost_in(self, other: "Definition") -> set[str]:
+        """The names of those that the other has changed or removed."""
+        return {name for name, _ in (self.queries or {}).items() - (other.queries or {}).items()}
 
     def training_span(self) -> Span:
         return Span(window=self.window, step=self.step)
@@ -99,7 +113,7 @@ class Definition(StreamParameters, Parameters):
         return bool(changed) and changed <= {"units", "notify_silence"}
 
     def has_rows_of(self, other: "Definition") -> bool:
-        """Whether a stream that learned under one may go on under the other."""
+        """Whether the two fetch or take the very same rows."""
         if (self.source, self.queries, set(self.by)) != (
             other.source,
             other.queries,
@@ -114,6 +128,19 @@ class Definition(StreamParameters, Parameters):
 
 class MonitorCommand(Definition):
     name: Name = Field(description="Also the name of the monitor's models.")
+
+
+class EditOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    edition: int | None = Field(
+        default=None,
+        description="The `edition` that was read. Undoing a later change is then refused.",
+    )
+    confirm: bool = Field(
+        default=False, description="Go ahead even if points, learning or open alerts are lost."
+    )
+    dry_run: bool = Field(default=False, description="Refuse as usual, but change nothing.")
 
 
 class EntityCounts(BaseModel):
@@ -158,6 +185,7 @@ class SilenceView(BaseModel):
 
 
 class MonitorView(MonitorCommand):
+    edition: int = Field(description="It rises with each change of the definition.")
     state: State = Field(description="`failing`: it can't be fitted or evaluated; see `error`.")
     error: str | None = Field(description="Why the last evaluation or fit failed.")
     entities: EntityCounts = Field(description="How many in each state.")

@@ -10,7 +10,9 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.points import as_datetime
-from aca_service.datasets.service import hold_dataset
+from aca_service.analysis.streams.schemas import Labels
+from aca_service.backend import Backend
+from aca_service.datasets.service import hold_dataset, load_table
 from aca_service.db.base import get_or_raise, new_id, utc_now
 from aca_service.db.connection import upsert
 from aca_service.errors import ConflictError, InvalidRequestError, NotFoundError
@@ -20,16 +22,19 @@ from aca_service.jobs.records import ACTIVE, Job
 from aca_service.jobs.schemas import JobView
 from aca_service.models.limits import check_parameters
 from aca_service.models.versions import resolve_id, set_monitored
-from aca_service.monitors import gathering, maintenance, silence_watch, storing
+from aca_service.monitors import edits, gathering, maintenance, silence_watch, storing
 from aca_service.monitors.changes import retune
+from aca_service.monitors.incidents import close_all
 from aca_service.monitors.knowledge import typical
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schedule import NEVER, failed_fit, newest_job, submit_monitor_fit
-from aca_service.monitors.schemas import Definition, EntityCounts, MonitorView
+from aca_service.monitors.schemas import Definition, EditOptions, EntityCounts, MonitorView
 from aca_service.monitors.sources import source_of
 from aca_service.monitors.states import Freshness, entities_of, overall
 from aca_service.monitors.streams import locked_entities
+from aca_service.prometheus.outages import Outages
 from aca_service.settings import Settings
+from aca_service.tables import TableError, split_entities
 
 _RETUNED_AT_ONCE = 25
 _MOST_TURNS = 24
@@ -73,14 +78,52 @@ def create_monitor(
             name=name,
         )
     set_monitored(session, name, True)
-    return redefine(session, settings, name, definition)
+    return _redefine(session, settings, get_or_raise(session, Monitor, name), definition, None)
 
 
-def redefine(session: Session, settings: Settings, name: str, definition: Definition) -> Monitor:
+def given_new_history(backend: Backend, name: str, wanted: Definition) -> list[Labels]:
+    """The entities that a definition's new dataset holds. No lock is held while it is read."""
+    with backend.db.read() as session:
+        before = get_or_raise(session, Monitor, name).in_use()
+        if not wanted.dataset_id or not source_of(wanted, backend.settings).needs_fit(before):
+            return []
+        table = load_table(session, wanted.dataset_id)
+    with suppress(TableError):  # The fit will fail, and say why.
+        return [labels for labels, _ in split_entities(table, wanted.by)]
+    return []
+
+
+def edit(
+    session: Session,
+    settings: Settings,
+    name: str,
+    wanted: Definition,
+    options: EditOptions,
+    replaced: Sequence[Labels],
+) -> Monitor:
+    monitor, fit_id = _lock_with_fit(session, name)
+    # Its default has changed, and an older program or file must not start paging by itself.
+    if "notify_silence" not in wanted.model_fields_set:
+        wanted.notify_silence = Definition.model_validate(monitor.definition).notify_silence
+    if options.edition is not None:
+        edits.refuse_if_stale(monitor, wanted, options.edition)
+    if not options.confirm:
+        edits.refuse_losses(session, monitor, wanted, replaced)
+    return monitor if options.dry_run else _redefine(session, settings, monitor, wanted, fit_id)
+
+
+def _redefine(
+    session: Session,
+    settings: Settings,
+    monitor: Monitor,
+    definition: Definition,
+    fit_id: str | None,
+) -> Monitor:
     """Store the definition. If it needs a fit, the one in use goes on until that has succeeded."""
-    monitor, was_fitting = _lock_and_cancel_fit(session, name)
-    was_settled = monitor.definition == monitor.active and not (was_fitting or monitor.fit_failures)
-    monitor.definition = definition.model_dump(include=set(Definition.model_fields))
+    if fit_id:
+        jobs.cancel(session, fit_id)
+    was_settled = monitor.definition == monitor.active and not (fit_id or monitor.fit_failures)
+    edits.note(monitor, definition)
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
     if monitor.watching_since and definition.needs_no_fit_after(monitor.in_use()):
         activate(session, settings, monitor, definition)
@@ -117,17 +160,30 @@ def activate(
 ) -> None:
     """Put a definition in use. A stream is never given rows of another kind than it learned."""
     before, entities = monitor.in_use(), locked_entities(session, monitor.name)
-    if not before.has_rows_of(definition) or any(
-        e.labels.keys() != {*definition.by} for e in entities
-    ):
+    if before.source != definition.source:
         storing.remove(session, settings, entities)
+        monitor.reading, entities = {}, []
+    # They are kept, so that undoing a mistaken `by` brings them back.
+    others = [
+        each for each in entities if each.is_listed and not definition.has_entity(each.labels)
+    ]
+    closing = {*others, *edits.no_longer_alerting(session, entities, before, definition)}
+    close_all(session, settings, list(closing), "unwatched")
+    storing.forget(session, settings, others)
+    if others or (before.source, set(before.by)) != (definition.source, set(definition.by)):
         gathering.stop(session, settings, monitor)
-        monitor.polled_until, monitor.reading, entities = None, {}, []
+        storing.note_variables(session, monitor, definition)
+        monitor.polled_until, monitor.outages = None, Outages()
         monitor.poll_failures, monitor.poll_error, monitor.watching_since = 0, None, None
+    elif stale := before.queries_lost_in(definition):
+        still = [each for each in monitor.outages.open if each.query not in stale]
+        monitor.outages = Outages(open=still)
     _retune_in_turns(entities, before, definition)
-    if definition.forget_after != before.forget_after:
+    if (definition.forget_after, definition.by) != (before.forget_after, before.by):
         for entity in entities:
-            storing.mark_seen(entity, definition, entity.seen_at)
+            is_overdue = entity.kept_until and entity.forget_at and entity.forget_at < utc_now()
+            if definition.has_entity(entity.labels) and not is_overdue:
+                storing.mark_seen(entity, definition, entity.seen_at)
     if definition.units != before.units:
         for entity in entities:
             entity.units = definition.units_of(entity.variables, monitor.reading.get("units", {}))
@@ -135,10 +191,10 @@ def activate(
         silence_watch.attend(session, monitor.name)
     gathered = gathering.gathers(monitor)
     if gathered and definition.page_for == "incidents":
-        gathering.stop(session, settings, monitor)
+        gathering.stop(session, settings, monitor, is_same_fleet=True)
         still_open = incidents.matching(monitor=monitor.name, state="open")
         incidents.announce(session, settings, incidents.views(session, still_open))
-    monitor.active = definition.model_dump(include=set(Definition.model_fields))
+    monitor.active = definition.as_stored()
     if not gathered:
         gathering.pass_over(session, monitor, entities)
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
@@ -186,6 +242,7 @@ def view(session: Session, settings: Settings, monitor: Monitor) -> MonitorView:
     return MonitorView(
         **monitor.definition,
         name=monitor.name,
+        edition=monitor.edition,
         state=overall(counts, error),
         error=error,
         entities=EntityCounts.model_validate(counts),
@@ -206,7 +263,9 @@ def _next_fit(monitor: Monitor, *, retrying: bool) -> datetime | None:
 
 
 def delete_monitor(session: Session, settings: Settings, name: str) -> None:
-    monitor, _ = _lock_and_cancel_fit(session, name)
+    monitor, fit_id = _lock_with_fit(session, name)
+    if fit_id:
+        jobs.cancel(session, fit_id)
     storing.remove(session, settings, locked_entities(session, name))
     gathering.stop(session, settings, monitor)
     incidents.delete_all(session, name)
@@ -214,13 +273,10 @@ def delete_monitor(session: Session, settings: Settings, name: str) -> None:
     session.delete(monitor)
 
 
-def _lock_and_cancel_fit(session: Session, name: str) -> tuple[Monitor, bool]:
-    """Also says whether there was one."""
+def _lock_with_fit(session: Session, name: str) -> tuple[Monitor, str | None]:
+    """The monitor, and the id of its unfinished fit."""
     get_or_raise(session, Monitor, name)
     unfinished = select(Job.id).where(Job.monitor == name, Job.status.in_(ACTIVE)).with_for_update()
     # The job first, as the worker that stores it does. Then again: one may have just started.
     session.scalar(unfinished)
-    monitor = get_or_raise(session, Monitor, name, lock=True)
-    if job_id := session.scalar(unfinished):
-        jobs.cancel(session, job_id)
-    return monitor, job_id is not None
+    return get_or_raise(session, Monitor, name, lock=True), session.scalar(unfinished)

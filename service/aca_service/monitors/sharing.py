@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 
 from aca_service.db.base import new_id
 from aca_service.db.connection import Database, database_now, take_turns
-from aca_service.monitors.records import Entity, Monitor, Poller
+from aca_service.monitors.records import IS_LISTED, Entity, Monitor, Poller
 
 _BEAT_SECONDS = 2
 _DEAD_AFTER = timedelta(seconds=10)
@@ -76,7 +76,7 @@ class Share:
 
 def _loads(session: Session) -> dict[str, float]:
     """Each monitor's points a second, with one more for each poll."""
-    size = select(func.count()).where(Entity.monitor == Monitor.name).scalar_subquery()
+    size = select(func.count()).where(Entity.monitor == Monitor.name, IS_LISTED).scalar_subquery()
     return {
         monitor.name: (1 + count) / monitor.in_use().step_seconds()
         for monitor, count in session.execute(select(Monitor, size).where(_IS_POLLED))

@@ -18,7 +18,7 @@ from aca_service.db.base import utc_now
 from aca_service.db.connection import DATABASE_DOWN, upsert
 from aca_service.logs import log
 from aca_service.monitors.maintenance import in_force, spans_for
-from aca_service.monitors.records import Entity, Monitor, SilenceWatch
+from aca_service.monitors.records import IS_LISTED, Entity, Monitor, SilenceWatch
 from aca_service.monitors.schemas import SilenceView
 from aca_service.monitors.silences import Silences, Status, Subject
 from aca_service.monitors.states import Freshness
@@ -30,8 +30,12 @@ _LOOK_SECONDS = 0.5
 _CHECKS_IN_A_PATIENCE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 12, 500, 10_000
 _PAUSE_FOR_EACH = 2
 _STALLED = 15_000
-_BRIEF = select(Entity).options(
-    load_only(Entity.labels, Entity.step, Entity.last_time, Entity.seen_at, Entity.complete)
+_BRIEF = (
+    select(Entity)
+    .where(IS_LISTED)
+    .options(
+        load_only(Entity.labels, Entity.step, Entity.last_time, Entity.seen_at, Entity.complete)
+    )
 )
 
 
@@ -151,6 +155,7 @@ def _entities(session: Session, settings: Settings, name: str) -> dict[str, Subj
             noticed_after=0 if freshness.source.is_fetched else patience,
             cause="exporter" if outage else "no_data",
             reason=outage or "Its data has stopped, so it is not being judged.",
+            heard_at=as_milliseconds(entity.seen_at),
         )
 
     return {each.id: subject(each) for each in session.scalars(_BRIEF.filter_by(monitor=name))}

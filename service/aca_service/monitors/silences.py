@@ -36,6 +36,7 @@ class Subject:
     """How long it had been silent by the time that its status said so."""
     cause: SilenceCause
     reason: str
+    heard_at: float = math.inf
 
 
 class _Open(BaseModel):
@@ -43,6 +44,7 @@ class _Open(BaseModel):
     reason: str
     back_since: dict[str, int | None]
     """For each of its subjects, or None while that is silent."""
+    opened_at: int = 0
 
 
 class Silences(BaseModel):
@@ -93,7 +95,8 @@ class Silences(BaseModel):
             subject = subjects.get(key)
             if subject is None or subject.status == "maintenance":
                 endings.add("ignored" if subject else "unwatched")
-            elif subject.status != "heard":
+            # A longer `stale_after` makes it "heard" again, with no new data.
+            elif subject.status != "heard" or subject.heard_at < silence.opened_at:
                 silence.back_since[key] = None
                 continue
             elif now - (since or now) < self._steady(key, subject):
@@ -138,7 +141,8 @@ class Silences(BaseModel):
                 round(min(self.waiting[k] - subjects[k].noticed_after for k in keys))
             ),
         )
-        self.open.append(silence := _Open(view=view, reason=first.reason, back_since={}))
+        silence = _Open(view=view, reason=first.reason, back_since={}, opened_at=now)
+        self.open.append(silence)
         self._take(silence, keys)
 
     def _take(self, silence: _Open, keys: Sequence[str]) -> None:

@@ -19,7 +19,7 @@ from aca_service.errors import InvalidRequestError
 from aca_service.incidents.records import Situation
 from aca_service.monitors import incidents, maintenance
 from aca_service.monitors.gathering import gathering, gathers
-from aca_service.monitors.points import from_bytes
+from aca_service.monitors.points import from_bytes, widened
 from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk
 from aca_service.monitors.schemas import MaintenanceCommand
 from aca_service.monitors.states import entities_of
@@ -156,8 +156,10 @@ def _points(
     session: Session, entities: Sequence[Entity], *conditions: ColumnElement[bool]
 ) -> dict[str, p.Points]:
     data: dict[str, list[bytes]] = {each.id: [] for each in entities}
-    chunks = select(PointChunk.entity_id, PointChunk.data).join(Entity).where(*conditions)
+    chunks = select(PointChunk.entity_id, PointChunk.data, PointChunk.width)
+    chunks = chunks.join(Entity).where(*conditions)
+    widths = {each.id: len(each.variables) for each in entities}
     for some in batches(list(data)):
-        for own_id, chunk in session.connection().execute(chunks.where(Entity.id.in_(some))):
-            data[own_id].append(chunk)
+        for own_id, chunk, width in session.connection().execute(chunks.where(Entity.id.in_(some))):
+            data[own_id].append(widened(chunk, width, widths[own_id]))
     return {each.id: from_bytes(each, b"".join(data[each.id])) for each in entities}

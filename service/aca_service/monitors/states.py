@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, defer
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.db.base import utc_now
 from aca_service.monitors.knowledge import knowledge_of, rows_needed
-from aca_service.monitors.records import Entity, Monitor
+from aca_service.monitors.records import IS_LISTED, Entity, Monitor
 from aca_service.monitors.schemas import EntityView, Knowledge, State
 from aca_service.monitors.silences import Status
 from aca_service.monitors.sources import source_of
@@ -50,6 +50,9 @@ class Freshness:
             return "unknown"
         if states := {each.state for each in self._outages_of(entity)}:
             return "starting" if states == {"starting"} else "silent"
+        # One pushed point doesn't say when the next is due. It may be a day's.
+        if not (entity.step or self.definition.stale_after or self.source.is_fetched):
+            return "heard"
         return "heard" if self.source.is_heard(self._monitor, entity, self.now) else "silent"
 
     def _outages_of(self, entity: Entity) -> list[Outage]:
@@ -114,4 +117,5 @@ def overall(counts: Counter[State], error: str | None = None) -> State:
 def entities_of(session: Session, name: str, *, with_points: bool = False) -> Sequence[Entity]:
     unread = [Entity.orders, Entity.followed, Entity.components]
     skipped = [defer(each) for each in (unread if with_points else [*unread, Entity.last_point])]
-    return session.scalars(select(Entity).filter_by(monitor=name).options(*skipped)).all()
+    own = select(Entity).filter_by(monitor=name).where(IS_LISTED)
+    return session.scalars(own.options(*skipped)).all()

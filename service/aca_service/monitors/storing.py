@@ -7,6 +7,7 @@ from sqlalchemy import inspect, select
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.schemas import IncidentView
+from aca_service.db.base import new_id, utc_now
 from aca_service.db.bulk import update_rows
 from aca_service.monitors import gathering, incidents, snapshots
 from aca_service.monitors.changes import Change
@@ -18,12 +19,13 @@ from aca_service.settings import Settings
 
 _MOVING = (
     *("id", "revision", "last_time", "last_point", "score", "complete", "off_basis"),
-    *("n_learning", "incident_id", "due_since", "seen_at", "forget_at"),
+    *("n_learning", "incident_id", "due_since", "seen_at", "forget_at", "kept_until"),
 )
+_KEPT_FOR = timedelta(weeks=8)
 
 
 def mark_seen(entity: Entity, definition: Definition, now: datetime) -> None:
-    entity.seen_at = now
+    entity.seen_at, entity.kept_until = now, None
     if definition.by:
         entity.forget_at = now + timedelta(seconds=seconds(definition.forget_after))
 
@@ -73,15 +75,27 @@ def _has_only_moved(change: Change) -> bool:
     return all(name in _MOVING or getattr(entity, name) == old for name, old in before.items())
 
 
-def note_variables(session: Session, monitor: Monitor) -> None:
+def note_variables(session: Session, monitor: Monitor, wanted: Definition | None = None) -> None:
     """Pushes are read with those that streams watch, to name their series and rates alike."""
-    fitted = (
-        select(Entity.variables)
-        .filter_by(monitor=monitor.name)
-        .where(Entity.generation.is_not(None))
-    )
-    names = [name for each in session.scalars(fitted.order_by(Entity.id)) for name in each]
+    definition = wanted or monitor.in_use()
+    own = select(Entity.labels, Entity.variables).filter_by(monitor=monitor.name)
+    fitted = session.execute(own.where(Entity.generation.is_not(None)).order_by(Entity.id))
+    names = [name for labels, each in fitted if definition.has_entity(labels) for name in each]
     monitor.reading = monitor.reading | {"variables": list(dict.fromkeys(names)) or None}
+
+
+def forget(session: Session, settings: Settings, entities: Sequence[Entity]) -> None:
+    """Stop expecting locked entities. All that they have is kept, and an incident stays open."""
+    if not entities:
+        return
+    for entity in entities:
+        entity.kept_until, entity.revision = utc_now() + _KEPT_FOR, new_id("rev")
+    incidents.close_all(session, settings, [e for e in entities if not e.incident_id], "unwatched")
+    # Pods may churn without end, so the forgotten have a limit too.
+    own = select(Entity).where(Entity.monitor == entities[0].monitor, Entity.kept_until.isnot(None))
+    by_worth = Entity.incident_id.is_(None), Entity.generation.is_(None), Entity.seen_at.desc()
+    excess = own.order_by(*by_worth).offset(settings.max_entities)
+    remove(session, settings, session.scalars(excess).all())
 
 
 def remove(session: Session, settings: Settings, entities: Sequence[Entity]) -> None:

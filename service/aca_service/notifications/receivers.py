@@ -48,8 +48,9 @@ class Event:
         sentence = str(self.incident["explanation"])
         if self.subject == "silence":
             return " ".join(filter(None, (sentence, _SILENCE_ENDINGS.get(self.incident["ending"]))))
-        is_lost = self.incident.get("ending") == "no_data"
-        return f"{sentence}. {NOT_RECOVERED}" if is_lost else sentence
+        return ". ".join(
+            filter(None, (sentence, NOT_RECOVERED.get(self.incident.get("ending", ""))))
+        )
 
     def summary(self) -> str:
         labels = labels_text(self.incident["labels"])

@@ -28,6 +28,11 @@ def key_of(labels: Mapping[str, str], by: Sequence[str]) -> Key:
     return tuple(labels.get(name, "") for name in by)
 
 
+def query_behind(variable: str) -> str:
+    """As `cpu` is that of `cpu{core="0"}`."""
+    return variable.partition("{")[0]
+
+
 class Entities:
     """Within an entity, variables are named as if its series had no `by` labels."""
 

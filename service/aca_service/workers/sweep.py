@@ -12,7 +12,7 @@ from aca_service.incidents.service import forget_old_incidents
 from aca_service.investigations.service import announce_ended, forget_old_investigations
 from aca_service.jobs.recovery import recover_stalled, release_due, republish_lost
 from aca_service.logs import log
-from aca_service.monitors.entities import forget_gone_entities
+from aca_service.monitors.entities import delete_forgotten_entities, forget_gone_entities
 from aca_service.monitors.refits import schedule_stream_refits
 from aca_service.monitors.rounds import end_overdue_rounds
 from aca_service.monitors.schedule import schedule_due_refits
@@ -33,6 +33,7 @@ def sweep(backend: Backend) -> None:
         announce_ended,
         forget_old_keys,
         forget_gone_entities,
+        delete_forgotten_entities,
         forget_old_incidents,
         forget_old_investigations,
         forget_old_annotations,

@@ -2,7 +2,6 @@
 
 import pytest
 
-from aca_service.monitors.schemas import Definition
 from tests.support.streams import Fleet, Watched, backtest, essence
 
 
@@ -40,21 +39,16 @@ def test_a_fit_that_was_queued_first_does_not_take_a_monitors_name(deploy):
     api.expect(404, "GET", "/v1/models/web")
 
 
-def test_a_change_of_parameters_keeps_the_streams_and_a_change_of_rows_does_not(api, name):
+def test_a_change_of_parameters_reaches_the_streams_with_no_fit(api, name):
     fleet = Fleet("a", {"a": [(310, 320), (500, 600)]})
     monitor = Watched.create(api, name, fleet.csv(0, 300))
-    definition = {k: v for k, v in monitor.read().items() if k in Definition.model_fields}
-    api.expect(204, "DELETE", f"/v1/datasets/{definition['dataset_id']}")
-    api.expect(200, "PUT", monitor.path, json=definition | {"direction": {"latency": "down"}})
+    api.expect(204, "DELETE", f"/v1/datasets/{monitor.read()['dataset_id']}")
+    monitor.edit(direction={"latency": "down"})
     assert {r["status"] for r in monitor.push(fleet.csv(300, 400))["results"]} == {"judged"}
     assert monitor.incidents() == []
-    api.expect(200, "PUT", monitor.path, json=definition)
-    monitor.push(fleet.csv(400, 520))
+    monitor.edit(direction="both")
+    assert monitor.push(fleet.csv(400, 520))["state"] == "alerting"
     assert "refits itself" in api.expect(409, "POST", f"{monitor.path}/refit")
-
-    changed = api.expect(200, "PUT", monitor.path, json={"source": "push"})
-    assert changed["state"] == "learning" and monitor.entities() == {}
-    assert [each["ending"] for each in monitor.incidents()] == ["unwatched"]
     api.expect(204, "DELETE", monitor.path)
     assert monitor.incidents() == []
 

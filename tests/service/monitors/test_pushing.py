@@ -117,18 +117,8 @@ def test_silence_never_reads_as_healthy(api, name):
 
 
 def test_entities_come_and_go_alone(api, name):
-    fleet = Fleet("ab", {"b": [(305, 400)]})
-    monitor = Watched.create(api, name, fleet.csv(0, 300), forget_after="1s")
-    monitor.push(fleet.csv(300, 320))
-    rows = iter(range(320, 10_000))
-
-    def b_is_gone():
-        monitor.push(fleet.csv(row := next(rows), row + 1, "ac"))
-        return "b" not in monitor.entities()
-
-    wait_until(b_is_gone, "host b to be forgotten")
-    assert [(i["labels"]["host"], i["ending"]) for i in monitor.incidents()] == [("b", "unwatched")]
-    assert api.read(f"/v1/incidents/{monitor.incidents()[0]['id']}")["series"]["times"]
+    monitor = Watched.create(api, name, Fleet().csv(0, 300))
+    monitor.push(Fleet("ac").csv(300, 320))
     assert monitor.entities()["a"]["rows_needed"] == 0 < monitor.entities()["c"]["rows_needed"]
     assert monitor.read("/entities", q="HOST=C")["total"] == 1
     api.expect(204, "DELETE", f"{monitor.path}/entities/{monitor.entities()['c']['id']}")

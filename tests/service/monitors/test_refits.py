@@ -110,7 +110,7 @@ def test_a_fleets_refits_leave_the_queue_and_the_list_to_users(crowd):
     assert gauge(api, "stream_refits_due") == 70
     dataset = api.upload(CROWD.csv(0, 100, ["h0"]))
     definition = {"source": "push", "by": ["host"], "dataset_id": dataset["id"], **CALM}
-    job = api.expect(200, "PUT", monitor.path, json=definition)["last_job"]
+    job = api.expect(200, "PUT", f"{monitor.path}?confirm=true", json=definition)["last_job"]
     deployment.worker()
     api.wait(job)
     wait_for_workers(api)

@@ -132,9 +132,12 @@ def test_a_change_of_page_for_loses_no_open_fault(deploy):
 
         def page_for(kind):
             kept = {key: watched.read()[key] for key in ("source", "by", "dataset_id")}
-            api.expect(200, "PUT", watched.path, json=kept | {"page_for": kind})
+            api.expect(200, "PUT", f"{watched.path}?confirm=true", json=kept | {"page_for": kind})
 
         watched.push(fleet.csv(100, 103))
+        assert (
+            "1 open situation" in watched.refusal("would_lose", page_for="incidents")["losses"][0]
+        )
         page_for("incidents")
         wait_until(lambda: len(hook.calls) == 3, "the change")
         assert sorted(each["type"] for each in hook.documents()) == [

@@ -70,13 +70,21 @@ def test_an_ending_says_if_data_is_not_known_to_be_back():
     assert len(told(20, {"a": during(5, 10, then="unknown")})) == 1
 
 
+def test_more_patience_is_no_return_of_data():
+    state, seen = Silences(), []
+    for now in range(0, 3_600_000, 10_000):
+        status, patience = ("silent", 60_000) if now < 600_000 else ("heard", 900_000)
+        subject = Subject({}, status, patience, patience, "no_data", "Stopped.", heard_at=0)
+        seen += state.advance("shop", {"a": subject}, now)
+    assert [view.state for view in seen] == ["open"]
+
+
 def test_pushed_hosts_notify_once_across_processes_and_not_for_our_own_absence(deploy):
     with Stub() as hook:
         deployment = deploy("distributed", webhook_url=hook.url, webhook_secret="secret")
         api = deployment.api()
-        quick = {"stale_after": "4s", "notify_silence": True}
-        monitor = Watched.create(api, "plant", **quick)
-        quiet = Watched.create(api, "quiet", stale_after="4s")
+        monitor = Watched.create(api, "plant", stale_after="4s")
+        quiet = Watched.create(api, "quiet", stale_after="4s", notify_silence=False)
 
         def push(hosts, to=monitor):
             now = datetime.now(UTC).isoformat()
@@ -103,6 +111,6 @@ def test_pushed_hosts_notify_once_across_processes_and_not_for_our_own_absence(d
         assert push_until("abc", 2)["silence"]["ending"] == "recovered"
 
         assert push_until("ab", 3)["silence"]["labels"] == {"host": "c"}
-        monitor.api.expect(200, "PUT", monitor.path, json={"source": "push", "by": ["host"]})
+        monitor.edit(notify_silence=False)
         assert push_until("ab", 4)["silence"]["ending"] == "unwatched"
         assert len(events()) == 4

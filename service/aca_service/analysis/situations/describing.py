@@ -97,7 +97,8 @@ def last_incidents(view: SituationView) -> list[str]:
 def true_ending(view: SituationView, endings: Mapping[str, str | None]) -> str | None:
     """`endings` are by incident id. It has not recovered unless all its entities have."""
     own = {endings.get(each) for each in last_incidents(view)}
-    return next((each for each in ("no_data", "new_normal") if each in own), view.ending)
+    worse = ["no_data", "new_normal"] + ["unwatched"] * (view.ending == "recovered")
+    return next((each for each in worse if each in own), view.ending)
 
 
 def _variables(core: Sequence[Member], parameters: StreamParameters) -> list[SituationVariable]:

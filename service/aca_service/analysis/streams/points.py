@@ -20,6 +20,7 @@ JUDGED, LEARNING, LATE, MAINTENANCE, REFUSED = range(len(STATUSES))
 FOREVER = 2**62
 NO_INCIDENT = np.iinfo(np.int64).min
 
+_CELLS = ("values", "expected", "lower", "upper", "share")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 
@@ -29,7 +30,7 @@ def point_type(width: int) -> np.dtype[np.void]:
     """A change here is a new storage format. `incident` is the open incident's start."""
     row: list[Any] = [("time", "<i8"), ("status", "<i8"), ("incident", "<i8")]
     row += [("score", "<f8"), ("depth", "<f8"), ("projection", "<f8", (2,))]
-    cells = [(name, "<f8", (width,)) for name in ("values", "expected", "lower", "upper", "share")]
+    cells = [(name, "<f8", (width,)) for name in _CELLS]
     return np.dtype(row + cells)
 
 
@@ -39,6 +40,22 @@ def unjudged(times: NDArray[np.int64], values: NDArray[np.float64], status: int)
     points["time"], points["values"] = times, values
     points["status"], points["incident"] = status, NO_INCIDENT
     return points
+
+
+def rearranged(points: Points, variables: Sequence[object], wanted: Sequence[object]) -> Points:
+    """With the `wanted` variables in place of their own, and gaps for those that they lack."""
+    if variables == wanted:
+        return points
+    places = {name: j for j, name in enumerate(variables)}
+    kept = [k for k, name in enumerate(wanted) if name in places]
+    result = unjudged(points["time"], np.full((len(points), len(wanted)), np.nan), JUDGED)
+    result["share"] = np.where(np.isnan(points["score"]), np.nan, 0)[:, None]
+    for part in points.dtype.names or ():
+        if part in _CELLS:
+            result[part][:, kept] = points[part][:, [places[wanted[k]] for k in kept]]
+        else:
+            result[part] = points[part]
+    return result
 
 
 def in_order(*parts: Points) -> Points:
@@ -73,11 +90,14 @@ def values_for(table: Table, variables: Sequence[str]) -> NDArray[np.float64]:
 
 
 def joined(first: Table, second: Table) -> Table:
-    """The rows and variables of both, in order of time. Of two rows with one time, the first's."""
+    """The rows and variables of both, in order of time. Where both have a value, the first's."""
     variables = list(dict.fromkeys([*first.variables, *second.variables]))
-    values = np.vstack([values_for(first, variables), values_for(second, variables)])
-    times, kept = np.unique(np.append(times_of(first), times_of(second)), return_index=True)
-    return Table(variables, values[kept], np.arange(len(kept)), times=times.view("datetime64[ms]"))
+    times = np.union1d(times_of(first), times_of(second))
+    values = np.full((len(times), len(variables)), np.nan)
+    for table in (second, first):
+        rows, own = np.searchsorted(times, times_of(table)), values_for(table, variables)
+        values[rows] = np.where(np.isnan(own), values[rows], own)
+    return Table(variables, values, np.arange(len(times)), times=times.view("datetime64[ms]"))
 
 
 def variables_of(entities: Sequence[tuple[object, Table]]) -> list[str]:

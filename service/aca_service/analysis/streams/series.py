@@ -118,14 +118,14 @@ def incident_series(incident: IncidentView, basis: Basis, points: Points, about:
     """The variables to blame, and then others, which show what stayed as it was."""
     variables, blamed = about.variables, [each.variable for each in incident.variables]
     blamed.insert(_INCIDENT_VARIABLES - 1, incident.first_mover)
-    chosen = list(dict.fromkeys([*blamed, *variables]))[:_INCIDENT_VARIABLES]
+    chosen = [x for x in dict.fromkeys([*blamed, *variables]) if x in variables]
     during = points["incident"] == p.as_milliseconds(incident.start)
     quoted = [
         int(((points["values"][:, variables.index(each.variable)] == each.value) & during).argmax())
         for each in incident.variables[:_INCIDENT_VARIABLES]
-        if during.any()
+        if during.any() and each.variable in variables
     ]
-    return series_of(points, about, _INCIDENT_POINTS, chosen, quoted, basis)
+    return series_of(points, about, _INCIDENT_POINTS, chosen[:_INCIDENT_VARIABLES], quoted, basis)
 
 
 def _in_half_bands(points: Points) -> NDArray[np.float64]:

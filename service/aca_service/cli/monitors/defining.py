@@ -1,7 +1,9 @@
 """Making monitors, from flags or from YAML."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -9,7 +11,7 @@ import click
 from aca_service.cli import flags
 from aca_service.cli.connecting import connected
 from aca_service.cli.failures import CommandError, Exit
-from aca_service.cli.listing import pair, show_records, verb
+from aca_service.cli.listing import confirm, pair, show_records, verb, yes_flag
 from aca_service.cli.monitors.shared import (
     Pairs,
     about_fields,
@@ -20,10 +22,10 @@ from aca_service.cli.monitors.shared import (
     upload,
     wait_for,
 )
-from aca_service.cli.terminal import show
+from aca_service.cli.terminal import harmless, show
 
 if TYPE_CHECKING:
-    from aca_client import Monitor
+    from aca_client import Client, Monitor
 
 
 @verb(monitors)
@@ -84,12 +86,19 @@ def create(
 @click.option("--file", "-f", "more_files", multiple=True, hidden=True)
 @click.option("--prune", is_flag=True, help="Delete the monitors that no FILE defines.")
 @click.option("--dry-run", is_flag=True, help="Only say what would change.")
+@yes_flag
 def apply(
-    files: tuple[str, ...], more_files: tuple[str, ...], prune: bool, dry_run: bool, url: str | None
+    files: tuple[str, ...],
+    more_files: tuple[str, ...],
+    prune: bool,
+    dry_run: bool,
+    is_sure: bool,
+    url: str | None,
 ) -> None:
     """Make the service's monitors match YAML files.
 
-    A monitor that already matches is left alone. A field that is left out returns to its default.
+    A monitor that already matches is left alone. A field that is left out returns to its default,
+    except notify_silence. A change that loses points, learning or open alerts asks first.
     """
     from aca_service.cli.monitors import definitions
 
@@ -106,14 +115,14 @@ def apply(
                 if not dry_run:
                     client.monitors.create(**definition)
                 show(f"{name}: {would}created")
-            elif changed := _changes(monitor, definition):
-                if not dry_run:
-                    client.monitors.replace(definition.pop("name"), **definition)
-                show(f"{name}: {would}changed ({', '.join(changed)})")
+            elif changed := definitions.changes(monitor, definition):
+                losses = _replace(client, monitor, definition, dry_run, is_sure)
+                show(" ".join([f"{name}: {would}changed ({', '.join(changed)})", *losses]))
             else:
                 show(f"{name}: unchanged")
     for name in present if prune else ():
         if not dry_run:
+            confirm(f"Delete monitor {name}, with its points and incidents?", is_sure)
             with connected(url) as client:
                 client.monitors.delete(name)
         show(f"{name}: {would}deleted")
@@ -127,14 +136,28 @@ def _naming(name: str) -> Iterator[None]:
         raise CommandError(f"Stopped at monitor {name}. {error}", error.code) from None
 
 
-def _changes(monitor: "Monitor", definition: dict[str, Any]) -> list[str]:
-    from aca_service.cli.monitors import definitions
+def _replace(
+    client: "Client", monitor: "Monitor", definition: dict[str, Any], dry_run: bool, is_sure: bool
+) -> list[str]:
+    """Gives what is lost, unless it has asked about that."""
+    from aca_client import ConflictError
 
-    stored = definitions.of(monitor)
-    # A first history belongs to one service, so a file need not name it.
-    if "dataset_id" not in definition:
-        stored.pop("dataset_id", None)
-    return [field for field in definition | stored if definition.get(field) != stored.get(field)]
+    fields = {key: value for key, value in definition.items() if key != "name"}
+    put = partial(client.monitors.replace, monitor, edition=monitor.edition, **fields)
+    try:
+        put(dry_run=dry_run)
+        return []
+    except ConflictError as error:
+        if error.code != "would_lose":
+            raise
+        losses: list[str] = error.fields["losses"]
+    if not (dry_run or is_sure):
+        if sys.stdin is None or not sys.stdin.isatty():
+            raise CommandError(f"{' '.join(losses)} Give --yes to go ahead.", Exit.USAGE)
+        confirm(harmless(f"{monitor.name}: {' '.join(losses)} Go ahead?"), is_sure)
+        losses = []
+    put(dry_run=dry_run, confirm=True)
+    return losses
 
 
 @verb(monitors, json=False)

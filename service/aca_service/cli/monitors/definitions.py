@@ -62,7 +62,7 @@ def checked(entry: object, source: str, code: Exit = Exit.BAD_INPUT) -> Definiti
     if not isinstance(entry, dict):
         raise CommandError(f"{source} must be a mapping, with a name.", code)
     try:
-        return _without_defaults(MonitorCommand.model_validate(entry).model_dump(mode="json"))
+        fields = MonitorCommand.model_validate(entry).model_dump(mode="json")
     except ValidationError as error:
         faults = (
             f"{each['problem']}."
@@ -71,6 +71,16 @@ def checked(entry: object, source: str, code: Exit = Exit.BAD_INPUT) -> Definiti
             for each in invalid_options(error.errors()).fields["faults"]
         )
         raise CommandError(f"{source}: {' '.join(faults)}", code) from None
+    # Left out, it keeps what the monitor has, so even its default must be sent.
+    return _without_defaults(fields) | {k: fields[k] for k in entry.keys() & {"notify_silence"}}
+
+
+def changes(monitor: Monitor, definition: Definition) -> list[str]:
+    stored = of(monitor)
+    # A first history belongs to one service, so a file need not name it.
+    kept = {name: stored[name] for name in stored.keys() & {"dataset_id", "notify_silence"}}
+    old, new = _DEFAULTS | stored, _DEFAULTS | kept | definition
+    return [field for field in definition | stored if old[field] != new[field]]
 
 
 def of(monitor: Monitor) -> Definition:

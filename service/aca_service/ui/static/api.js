@@ -4,9 +4,9 @@ import { askForKey, storedKey } from "./key.js";
 import { element } from "./report/dom.js";
 
 export class Problem extends Error {
-  constructor(detail, status) {
+  constructor(detail, status, { code, fields } = {}) {
     super(detail);
-    this.status = status;
+    Object.assign(this, { status, code, fields });
   }
 }
 
@@ -41,6 +41,7 @@ export async function call(method, path, { query = {}, body } = {}) {
     throw new Problem(
       `${problem.detail ?? `The server answered with status ${response.status}.`}${request}`,
       response.status,
+      problem,
     );
   }
 }

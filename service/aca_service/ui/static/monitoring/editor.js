@@ -1,12 +1,13 @@
 // Making or changing a monitor, with a preview of how often it would have paged.
 
 import { Problem, call, command, read } from "../api.js";
-import { field, form, menu } from "../controls.js";
+import { confirmed, field, form, menu } from "../controls.js";
 import { actions, link, nameTab, note, widePage } from "../layout.js";
-import { attempt } from "../messages.js";
+import { alertText, attempt } from "../messages.js";
 import { element, fill } from "../report/dom.js";
 import { trials } from "./backtest.js";
 import { recentStart, startsOf } from "./learning.js";
+import { merged } from "./merging.js";
 import { historyField, queryFields } from "./sources.js";
 import { monitorAddress } from "./states.js";
 import {
@@ -33,8 +34,12 @@ const PASTS = [
 const ROWS = ["source", "queries", "by", "dataset_id", "window", "step"];
 
 /** With `id` it edits that monitor. A new one may start from the query's `definition`. */
-export async function showEditor(root, { id, query }) {
-  const saved = id && (await savedDefinition(id));
+export async function showEditor(root, { id, query, refusal }) {
+  // A draft goes with the edition that it began from, or saving it could undo a later one.
+  const resumed = history.state?.definition && history.state.opened;
+  const opened = id && (resumed || (await savedDefinition(id)));
+  history.replaceState({ ...history.state, opened }, "");
+  const saved = opened?.definition;
   const [definition, keep] = draftOf(
     structuredClone(saved) ?? JSON.parse(query.get("definition") ?? "{}"),
   );
@@ -43,7 +48,7 @@ export async function showEditor(root, { id, query }) {
   definition.notify_silence ??= true;
   const title = id ? `Edit ${id}` : "New monitor";
   const [status, sourceFields, remedies] = [
-    element("div"),
+    element("div", {}, refusal && alertText(refusal)),
     element("div", { class: "stack close" }),
     element("div"),
   ];
@@ -60,7 +65,7 @@ export async function showEditor(root, { id, query }) {
   function settled() {
     const { name, queries, dataset_id, ...rest } = definition;
     if (definition.source === "push") return { ...rest, dataset_id };
-    // The form trims a query, and one that differs by a space would make the monitor forget.
+    // The form trims a query, and one that differs by a space counts as changed.
     const asSaved = ([key, text]) => [
       key,
       saved?.queries?.[key]?.trim() === text ? saved.queries[key] : text,
@@ -100,12 +105,35 @@ export async function showEditor(root, { id, query }) {
     preview.run(onWatched, hasHistory() && (() => ((past.value = "history"), tryOut())));
   }
 
+  /** Resolves to whether the monitor now has this definition. */
+  async function replace(confirm = false) {
+    const query = { edition: opened.edition, confirm };
+    try {
+      return await call("PUT", `v1/monitors/${id}`, { query, body: JSON.stringify(settled()) });
+    } catch (error) {
+      if (error.code === "stale_edit") return catchUp(error.message);
+      if (error.code !== "would_lose") throw error;
+      const losses = error.fields.losses.join(" ").replaceAll("`by`", "“One model for each”");
+      const isSure = await confirmed("Save this change?", losses.replaceAll("`", ""), "Save anyway");
+      return isSure && replace(true);
+    }
+  }
+
+  async function catchUp(changes) {
+    const newer = await savedDefinition(id);
+    if (!root.isConnected) return;
+    const draft = merged(saved, settled(), newer.definition);
+    history.replaceState({ opened: newer, definition: draft }, "");
+    const refusal = `Not saved. ${changes.replaceAll("`", "")} The form now has that too, wherever you typed nothing else. Check it, and save again.`;
+    await showEditor(root, { id, query, refusal });
+  }
+
   async function save() {
     submit.disabled = true;
     await attempt(status, "Saving…", async (isLatest) => {
       const name = id ?? definition.name;
-      if (id) await call("PUT", `v1/monitors/${id}`, { body: JSON.stringify(settled()) });
-      else await command("v1/monitors", { ...settled(), name });
+      if (!id) await command("v1/monitors", { ...settled(), name });
+      else if (!(await replace())) return;
       if (isLatest()) location.replace(monitorAddress(name));
     });
     submit.disabled = false;
@@ -145,10 +173,6 @@ export async function showEditor(root, { id, query }) {
         byField(definition, "Labels or columns, such as instance, with commas between."),
       ),
       sourceFields,
-      id &&
-        note(
-          "With another source, other queries or entities, or another history or step to poll, it forgets what it has learned.",
-        ),
     ),
     element(
       "section",
@@ -181,6 +205,7 @@ export async function showEditor(root, { id, query }) {
   showPasts();
   nameTab(root, title);
   fill(root, widePage(element("h1", {}, title), node, remedies, preview.node));
+  if (refusal) status.scrollIntoView({ block: "nearest" });
   if (preview.hasRun()) preview.resume();
 }
 
@@ -188,5 +213,6 @@ export async function showEditor(root, { id, query }) {
 async function savedDefinition(name) {
   const [monitor, api] = await Promise.all([read(`v1/monitors/${name}`), read("openapi.json")]);
   const fields = Object.keys(api.components.schemas.Definition.properties);
-  return Object.fromEntries(fields.map((key) => [key, monitor[key]]));
+  const definition = Object.fromEntries(fields.map((key) => [key, monitor[key]]));
+  return { definition, edition: monitor.edition };
 }
