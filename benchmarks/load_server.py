@@ -23,8 +23,8 @@ def serve_with_forest(port: int, history_file: str) -> None:
         rows = np.array(orjson.loads(await request.body())["rows"])
         return Response(orjson.dumps(forest.score_samples(rows).tolist()))
 
-    def make_app(backend: Backend) -> FastAPI:
-        app = create_app(backend)
+    def make_app(backend: Backend, url: str) -> FastAPI:
+        app = create_app(backend, url)
         app.post("/forest")(score_with_forest)
         return app
 

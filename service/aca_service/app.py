@@ -74,7 +74,7 @@ _READING_ORDER = (
 )
 
 
-def create_app(backend: Backend) -> FastAPI:
+def create_app(backend: Backend, own_url: str) -> FastAPI:
     """The database must have been migrated."""
     settings = backend.settings
     alert_scope(settings)  # A mistake in it must show now, and not with the first alert.
@@ -86,7 +86,7 @@ def create_app(backend: Backend) -> FastAPI:
             if isinstance(backend.queue, EmbeddedQueue):
                 background.enter_context(backend.queue.worker())
             background.enter_context(sweeping(backend))
-            background.enter_context(sending(backend))
+            background.enter_context(sending(backend, own_url))
             background.enter_context(polling(backend, streams))
             background.enter_context(renewing(backend.db, streams))
             yield

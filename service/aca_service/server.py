@@ -36,10 +36,14 @@ _YOUNG_COLLECTIONS_PER_FULL = 100
 
 
 def serve(
-    settings: Settings, host: str, port: int, make_app: Callable[[Backend], FastAPI] = create_app
+    settings: Settings,
+    host: str,
+    port: int,
+    make_app: Callable[[Backend, str], FastAPI] = create_app,
 ) -> None:
     backend, key_file = _prepared(settings, host, port)
-    server = _Server(make_app(backend), url_of(host, port))
+    url = url_of(host, port)
+    server = _Server(make_app(backend, url), url)
     sockets = _listen(host, port)
     with server.while_listening as stack:
         stack.enter_context(offering(key_file, sockets))
@@ -94,7 +98,7 @@ def main() -> None:
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
     with suppress(KeyboardInterrupt):
-        app = create_app(_backend(Settings(), *map(int, wake_pipe)))
+        app = create_app(_backend(Settings(), *map(int, wake_pipe)), url)
         _Server(app, url).run(sockets)
 
 
@@ -158,7 +162,8 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        log("serving", url=self._url, pid=os.getpid())
+        addresses = [each.getsockname()[0] for each in sockets or ()]
+        log("serving", url=self._url, addresses=addresses, pid=os.getpid())
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self.while_listening.close()

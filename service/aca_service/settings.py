@@ -125,7 +125,6 @@ class Settings(BaseSettings):
             raise ValueError("ACA_WEBHOOK_SECRET must be base64 after whsec_") from None
 
     def link(self, path: str) -> str:
-        """Where others find a path of ours. With no public URL, that is the path alone."""
         return (self.public_url or "") + path
 
     def table_limits(self, *, scoring: bool = False) -> TableLimits:

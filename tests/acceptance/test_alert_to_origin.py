@@ -92,6 +92,7 @@ def test_an_alert_on_the_first_service_names_the_last(deploy, tmp_path):
         (sent,) = webhook.documents()
         finding = sent["investigation"]["finding"]
         assert sent["summary"].startswith("SlowShop: Likeliest origin: db."), sent
+        assert sent["link"] == f"{api.url}/#/investigations/{sent['investigation']['id']}"
         assert finding["origins"][0]["path"] == ["web", "cart", "db"]
         assert finding["symptom"].startswith("mean(request_duration_seconds){")
         assert 'job="web"' in finding["symptom"]

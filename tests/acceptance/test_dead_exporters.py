@@ -68,7 +68,7 @@ def test_a_dead_exporter_and_a_lost_prometheus_each_page_once_as_what_they_are(d
         assert alert["annotations"]["summary"].startswith(f"hosts (host=b): {words}")
         assert monitor.entities()["b"]["state"] == "no_data"
         assert monitor.scrape()["silence_notifies b"] == 1
-        link = api.url + alert["annotations"]["link"]
+        link = alert["annotations"]["link"]
         with chromium() as browser, closing(Visit(browser, link)) as tab:
             expect(tab.page.locator(".alarm", has_text=words)).to_be_visible()
             expect(tab.page.locator(".notice", has_text=words)).to_be_visible()

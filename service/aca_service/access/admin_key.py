@@ -20,7 +20,7 @@ from aca_service.roles import Role
 
 _NAME = "admin.key"
 _LOCK = 0xACA_AD
-_LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_LOOPBACK_OF_WILDCARD = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def ensure_admin_key(backend: Backend) -> Path | None:
@@ -76,4 +76,6 @@ def offering(file: Path | None, sockets: list[socket.socket]) -> Iterator[None]:
 
 
 def url_of(host: str, port: int) -> str:
+    """Where this machine reaches a server that listens on the host."""
+    host = _LOOPBACK_OF_WILDCARD.get(host, host)
     return f"http://{f'[{host}]' if ':' in host else host}:{port}"

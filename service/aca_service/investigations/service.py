@@ -189,7 +189,6 @@ def announce_ended(backend: Backend) -> None:
                 "type": f"investigation.{found.status}",
                 "timestamp": (stored.job.finished_at or utc_now()).isoformat(),
                 "summary": f"{found.alert_name}: {outcome}",
-                "link": backend.settings.link(f"/#/investigations/{job_id}"),
                 "investigation": found.model_dump(
                     mode="json", exclude={"finding": {"times", "curves"}}
                 ),

@@ -58,6 +58,8 @@ class Event:
         return f"{self.incident['monitor'] or 'Prometheus'}{where}: {self.description()}"
 
     def link(self, settings: Settings) -> str:
+        if "body" in self.incident:
+            return settings.link(f"/#/investigations/{self.incident['id']}")
         if self.subject != "silence":
             return settings.link(f"/#/{self.subject}s/{self.incident['id']}")
         # The monitor's page, at one of the silent entities.
@@ -145,18 +147,13 @@ class Webhook:
     def request(self, events: Sequence[Event], now: datetime) -> Request:
         (event,) = events
         incident, is_closing = event.incident, event.kind == CLOSED
-        body = orjson.dumps(
-            incident.get("body")
-            or {
-                "type": f"{event.subject}.{event.kind}",
-                "timestamp": incident["end"]
-                if is_closing
-                else page_times(incident)[event.page - 1],
-                "summary": event.summary(),
-                "link": event.link(self.settings),
-                event.subject: incident,
-            }
-        )
+        document = incident.get("body") or {
+            "type": f"{event.subject}.{event.kind}",
+            "timestamp": incident["end"] if is_closing else page_times(incident)[event.page - 1],
+            "summary": event.summary(),
+            event.subject: incident,
+        }
+        body = orjson.dumps(document | {"link": event.link(self.settings)})
         event_id, second = f"{incident['id']}_{event.kind}", str(int(now.timestamp()))
         if event.kind == PAGED:
             event_id += f"_{event.page}"

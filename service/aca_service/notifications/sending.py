@@ -46,7 +46,7 @@ def _post(url: str, request: Request) -> str | None:
 
 
 @contextmanager
-def sending(backend: Backend) -> Iterator[None]:
+def sending(backend: Backend, own_url: str) -> Iterator[None]:
     """A thread for each receiver, so that one that hangs delays no other."""
     stop = threading.Event()
 
@@ -60,9 +60,8 @@ def sending(backend: Backend) -> Iterator[None]:
             except Exception as error:
                 log("notification failed", level=logging.ERROR, error=error, receiver=receiver.name)
 
-    receivers = receivers_of(backend.settings)
-    if receivers and not backend.settings.public_url:
-        log("links in alerts have no host: set ACA_PUBLIC_URL", level=logging.WARNING)
+    public_url = backend.settings.public_url or own_url
+    receivers = receivers_of(backend.settings.model_copy(update={"public_url": public_url}))
     secret = backend.settings.webhook_secret
     if secret and not secret.get_secret_value().startswith("whsec_"):
         advice = "Give a Standard Webhooks library whsec_ and the secret in base64: the same key."
