@@ -85,7 +85,7 @@ function navigate() {
 }
 
 addEventListener("hashchange", () => {
-  if (signInByLink()) return navigate();
+  if (signInByLink()) return;
   const { path, query } = parsedAddress();
   if (path === shown.path && shown.requery) shown.requery(query);
   else navigate();

@@ -16,7 +16,8 @@ function store(key) {
 export function signInByLink() {
   const [, key] = location.hash.match(/^#key=([\w-]+)$/) ?? [];
   if (!key) return false;
-  history.replaceState(null, "", "#/");
+  // Unlike replaceState, this counts as a redirect, which the list of visited pages leaves out.
+  location.replace("#/");
   store(key);
   if (byId("key-dialog").open) {
     byId("key").value = key;
