@@ -94,6 +94,22 @@ def test_a_new_query_is_judged_at_once(server, name):
     server.expect(204, "DELETE", monitor.path)
 
 
+def test_a_query_that_is_added_during_an_incident_joins_the_stream(alerting):
+    before, queries = outline(alerting), alerting.read()["queries"]
+    take_effect(alerting, alerting.edit(queries=queries | {"disk": swaying(300, 0.7, "a")}))
+    assert outline(alerting) == before and values(alerting, "disk")[-1] > 290
+
+
+def test_a_series_that_begins_later_is_learned_and_judged_with_no_fit(server, name):
+    begins = time.time() + 5
+    disk = swaying(300, 0.7, "a", [(begins + 58, 10**10)], since=begins)
+    queries = {"cpu": CPU, "disk": f"{disk} or {swaying(300, 0.7, 'b')}"}
+    monitor = Watched.create(server, name, queries=queries, **QUICK)
+    (incident,) = wait_until(monitor.incidents, "the new series' incident")
+    assert (incident["labels"], incident["first_mover"]) == ({"host": "a"}, "disk")
+    server.expect(204, "DELETE", monitor.path)
+
+
 def test_a_fit_drops_a_series_that_has_ended_and_keeps_the_points(server, name):
     mounts = {"/": {}, "/data": {}, "/mnt": {"until": time.time() + 4}}
     disk = " or ".join(

@@ -4,6 +4,7 @@ import gzip
 import json
 import sqlite3
 from contextlib import closing
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -122,6 +123,17 @@ def test_a_frozen_database_opens_whole(frozen, deploy, mode):
     assert "monitor" in api.expect(
         409, "POST", "/v1/models", json={"name": "shop", "dataset_id": "ds"}
     )
+
+
+@each_with_streams
+def test_a_frozen_entity_takes_a_new_variable(frozen, deploy, mode):
+    monitor = Watched(upgraded(frozen, deploy, mode), "fleet")
+    before = monitor.series("a")
+    later = datetime.fromisoformat(before["times"][-1]) + timedelta(minutes=5)
+    pushed = monitor.push([{"time": later.isoformat(), "host": "a", "errors": 1}])
+    assert pushed["notices"][-1]["fields"] == {"variables": ["errors"]}
+    *old, new = monitor.series("a", end=before["times"][-1])["variables"]
+    assert old == before["variables"] and set(new["values"]) == {None}
 
 
 @each_with_streams

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from aca_service.analysis.streams.incidents import incident_id
 from aca_service.analysis.streams.judging import (
     Begun,
     begin_with_first_rows,
-    judge,
+    judge_and_widen,
     mark_incidents,
     notices_of,
     outside,
@@ -79,6 +80,8 @@ class Change:
     """False for a newcomer past the limit, of which nothing is stored."""
     past_limit: Sequence[str] = ()
     """The variables that there was no room for."""
+    gained: Sequence[str] = ()
+    """The variables that its stream has taken up."""
     time_before: int | None = None
     """That of the entity's newest point before those `added`."""
 
@@ -108,7 +111,7 @@ class Change:
         return rows.take(np.flatnonzero(~np.isin(times, stored["time"])))
 
     def within(self, most: int, rows: Table) -> Table:
-        """For an entity that is learning, to which any batch may bring more variables."""
+        """Any batch may bring more variables."""
         known = set(self.entity.variables)
         if len(known.union(rows.variables)) <= most:
             return rows
@@ -127,11 +130,21 @@ class Change:
             entity.revision = new_id("rev")
 
     def judge(
-        self, session: Session, streams: StreamCache, settings: Settings, rows: Table
+        self,
+        session: Session,
+        streams: StreamCache,
+        settings: Settings,
+        parameters: StreamParameters,
+        rows: Table,
     ) -> None:
-        self.held, (points, found) = streams.take(session, self.entity, lambda s: judge(s, rows))
-        hours = self.held.stream.new_normal_hours
-        self.incidents = continued(session, self.entity, points, found, hours)
+        entity = self.entity
+        work = partial(judge_and_widen, parameters=parameters, rows=rows)
+        self.held, (points, found) = streams.take(session, entity, work)
+        names, hours = self.held.stream.variables_, self.held.stream.new_normal_hours
+        as_stored = p.rearranged(points, names, entity.variables)
+        self.incidents = continued(session, entity, as_stored, found, hours)
+        if gained := names[len(entity.variables) :]:
+            self.gained, entity.variables = gained, names
         if found or self.incidents:
             mark_incidents(points, self.incidents)
         self.judged = points
@@ -161,20 +174,18 @@ class Change:
                 known = int(np.searchsorted(p.times_of(rows), entity.last_time, side="right"))
             self.replaces_points = True
             if parameters and (begun := begin_with_first_rows(parameters, rows, ignore, known)):
-                self.begin(begun, rows)
+                later = np.flatnonzero(p.times_of(rows) > begun.points["time"][-1])
+                judged, self.incidents = judge_and_widen(begun.stream, parameters, rows.take(later))
+                self.begin(Begun(begun.stream, p.in_order(begun.points, judged)))
                 return
             entity.variables = rows.variables
             points = p.unjudged(p.times_of(rows), rows.values, p.LEARNING)
         self.judged = points
         self._add(points)
 
-    def begin(self, begun: Begun, rows: Table | None = None) -> None:
-        """Give the entity a new stream, which judges those of `rows` that are newer than it."""
+    def begin(self, begun: Begun) -> None:
+        """Give the entity a new stream."""
         entity, stream, points = self.entity, begun.stream, begun.points
-        if rows is not None:
-            later = np.flatnonzero(p.times_of(rows) > points["time"][-1])
-            judged, self.incidents = judge(stream, rows.take(later))
-            points = p.in_order(points, judged)
         entity.generation, entity.variables = new_id("gen"), stream.variables_
         self.replaces_points = True
         self.held = Held(stream, entity.monitor, entity.generation, entity.snapshot_orders)
@@ -189,7 +200,7 @@ class Change:
         if held.file_bytes is None:
             self.held, small = held.without_history()
             can_wait = self.is_empty or snapshots.must_wait(entity, held, now)
-            if self.replaces_points or not can_wait:
+            if self.replaces_points or self.gained or not can_wait:
                 self.files = snapshots.Files(spool.keep(held.stream.to_bytes()), spool.keep(small))
                 snapshots.note(entity, held)
         if self.is_empty:
@@ -230,7 +241,7 @@ def retune(entity: Entity, parameters: StreamParameters) -> None:
 
 def show_newest(entity: Entity, point: Points) -> None:
     entity.last_time, entity.last_point = int(point["time"][0]), point.tobytes()
-    entity.complete = not np.isnan(point["values"]).any()
+    entity.complete = not p.missing(point[0]).any()
     score = float(point["score"][0])
     entity.score = None if np.isnan(score) else score
 

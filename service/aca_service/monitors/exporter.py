@@ -125,6 +125,7 @@ class _Verdict:
     figures: dict[str, float]
     cells: dict[str, NDArray[np.float64]]
     """By metric, a number for each variable."""
+    missing: NDArray[np.bool_]
 
 
 class _Gauges(Collector):
@@ -216,7 +217,7 @@ def _add_state(
 def _add_verdict(
     gauges: _Gauges, labels: dict[str, str], verdict: _Verdict, *, heard: bool
 ) -> None:
-    missing = np.isnan(verdict.cells["variable_value"]) | (not heard)
+    missing = verdict.missing | (not heard)
     # Part of the data can show an anomaly, but it can't show that there is none.
     shown = heard and verdict.figures and (not missing.any() or verdict.figures["score"] > 1)
     if shown:
@@ -231,13 +232,15 @@ def _stored_verdict(entity: Entity) -> _Verdict:
     figures = {"score": point["score"], "depth": point["depth"], "off_basis": entity.off_basis}
     cells = {f"variable_{part}": point[part] for part in ("share", "expected", "lower", "upper")}
     cells["variable_value"] = point["values"]
-    return _Verdict(entity.variables, {} if entity.score is None else figures, cells)
+    return _Verdict(
+        entity.variables, {} if entity.score is None else figures, cells, p.missing(point)
+    )
 
 
 def _model_verdict(entity: Entity, model: ServedModel) -> _Verdict:
     point, variables = from_bytes(entity, entity.last_point), list(model.variables)
     values = p.values_for(p.as_table(point, entity.variables), variables)
-    verdict = _Verdict(variables, {}, {"variable_value": values[0]})
+    verdict = _Verdict(variables, {}, {"variable_value": values[0]}, np.isnan(values[0]))
     if not np.isnan(values).all():
         e = score(model.estimator, Table(variables, values, np.zeros(1, np.int64))).explanation
         verdict.figures = {"score": e.score[0], "depth": e.depth[0], "off_basis": e.off_basis[0]}

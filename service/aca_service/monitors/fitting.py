@@ -195,7 +195,7 @@ def _install(
         change = Change(entity, entity.revision)
         rows = rows.take(sound_for(entity, rows, now))
         if rows and (rows := change.without_repeats(session, as_watched(rows, entity))):
-            change.judge(session, StreamCache(0), settings, rows)
+            change.judge(session, StreamCache(0), settings, monitor.in_use(), rows)
             change.settle(spool, monitor.in_use(), utc_now())
             storing.mark_seen(entity, monitor.in_use(), utc_now())
             storing.store(session, settings, monitor, [change])

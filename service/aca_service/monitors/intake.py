@@ -153,9 +153,10 @@ def _judge(
             continue
         entity, before = change.entity, change.entity.last_time
         rows = p.with_values(change.without_repeats(session, sent))
+        rows = change.within(settings.max_variables, rows) if rows else rows
         if rows and entity.generation:
-            change.judge(session, streams, settings, rows)
-        elif rows and (rows := change.within(settings.max_variables, rows)):
+            change.judge(session, streams, settings, definition, rows)
+        elif rows:
             spans = maintenance.spans_for(windows, entity.labels)
             change.learn(session, definition if monitor.watching_since else None, spans, rows)
         change.keep_followed(sent)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import delete, func, select
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams.points import (
@@ -14,7 +14,7 @@ from aca_service.analysis.streams.points import (
     as_datetime,
     in_order,
     point_type,
-    rearranged,
+    widened,
 )
 from aca_service.analysis.streams.schemas import IncidentView, Series
 from aca_service.analysis.streams.series import LEAD_STEPS, incident_series, span_around
@@ -33,17 +33,21 @@ def from_bytes(entity: Entity, data: bytes) -> Points:
     return np.frombuffer(data, point_type(len(entity.variables)))
 
 
-def widened(data: bytes, width: int | None, n_variables: int) -> bytes:
-    """A chunk's points, with gaps for the variables that its entity has gained since."""
+def widened_chunk(data: bytes, width: int | None, n_variables: int) -> bytes:
     if width is None or width == n_variables:
         return data
-    points = np.frombuffer(data, point_type(width))
-    return rearranged(points, range(width), range(n_variables)).tobytes()
+    return widened(np.frombuffer(data, point_type(width)), n_variables).tobytes()
+
+
+def note_width(session: Session, entity_id: str, width: int) -> None:
+    """Before the entity gains a variable. Storage formats 2 and 3 gave no chunk its width."""
+    unsaid = update(PointChunk).filter_by(entity_id=entity_id, width=None)
+    session.connection().execute(unsaid.values(width=width))
 
 
 def _from_chunks(entity: Entity, chunks: Iterable[Sequence[Any]]) -> Points:
     d = len(entity.variables)
-    return from_bytes(entity, b"".join(widened(data, width, d) for data, width in chunks))
+    return from_bytes(entity, b"".join(widened_chunk(data, width, d) for data, width in chunks))
 
 
 def read_points(session: Session, entity: Entity, span: Span = (-FOREVER, FOREVER)) -> Points:

@@ -27,7 +27,7 @@ from aca_service.monitors.sharing import Share
 from aca_service.monitors.silence_watch import watching_for_silence
 from aca_service.monitors.sources.polled import Answers, Polled, rows_of, table_if_any
 from aca_service.monitors.streams import StreamCache
-from aca_service.prometheus.entities import Key
+from aca_service.prometheus.entities import Key, query_behind
 from aca_service.prometheus.schemas import seconds
 from aca_service.prometheus.service import grid_after
 from aca_service.tables import Table
@@ -168,10 +168,12 @@ def _new_rows(fetched: Answers, key: Key, fixed: list[str] | None, entity: Entit
     variables = entity.variables
     if not entity.generation:
         # It waits for a ramp to end, or its stream could begin without that variable.
-        if fetched.withheld.get(key, set()) - {name.partition("{")[0] for name in variables}:
+        if fetched.withheld.get(key, set()) - {query_behind(name) for name in variables}:
             return None
         table = None if fixed else table_if_any(fetched, key)
         variables = fixed or list(dict.fromkeys([*variables, *(table.variables if table else ())]))
+    else:
+        variables = [*variables, *fetched.new_variables(key, variables)]
     if not variables:
         return None
     rows = rows_of(fetched, key, variables, entity.followed)

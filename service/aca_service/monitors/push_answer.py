@@ -1,5 +1,6 @@
 """The answer to a push: each point's result, and a word on all that was not judged."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -93,19 +94,9 @@ def _notices(
         for code, n in counts.items()
         if n > 0
     ]
-    unwatched = {
-        name
-        for rows, change in offered
-        if change.entity.generation and rows.variables != change.entity.variables
-        for name in {*p.with_values(rows).variables}
-        - {*change.entity.variables, *change.past_limit}
-    }
-    if names := sorted(unwatched):
-        message = (
-            f"Not watched, for being new since the entity learned: {quote_some(names)}. "
-            "Delete the entity to have it learn again."
-        )
-        notices.append(notice("variables_not_watched", message, variables=names))
+    if names := sorted({name for _, change in offered for name in change.gained}):
+        message = f"New, and judged once they have been learned: {quote_some(names)}."
+        notices.append(notice("variables_added", message, variables=names))
     return notices
 
 
@@ -115,8 +106,7 @@ def _count_differing(change: Change, rows: Table) -> int:
     rows = rows.take(np.searchsorted(p.times_of(rows), change.repeats["time"]))
     stored = p.values_for(p.as_table(change.repeats, change.variables_read), rows.variables)
     differs = (rows.values != stored) & ~np.isnan(rows.values)
-    if change.entity.generation:
-        differs &= np.isin(rows.variables, change.entity.variables)
+    differs &= ~np.isin(rows.variables, change.past_limit)
     return int(differs.any(axis=1).sum())
 
 
@@ -190,6 +180,7 @@ def _verdicts(
             "contributions": [
                 {"variable": variables[j], **dict(zip(_CELLS, cell, strict=True))}
                 for j, cell in zip(chosen, row, strict=True)
+                if not math.isnan(cell[-1])
             ],
         }
         for (time, status, start, score, depth), chosen, row in zip(

@@ -37,8 +37,7 @@ async def read_batch(upload: Upload[PushOptions], monitor: Monitor, limits: Tabl
     """The body, read as the monitor's history was, and with no guess from the batch's values."""
     reading, by = monitor.reading, monitor.in_use().by
     variables, usual_time = reading.get("variables") or (), reading.get("time_column")
-    # An earlier release didn't note what a history left out.
-    watched = Watched(variables, reading.get("left_out", None if usual_time and variables else ()))
+    watched = Watched(variables, reading.get("left_out", ()))
     upload.options = upload.options.with_defaults(reading.get("options", {}))
     if by or upload.options.by:
         upload.options = upload.options.model_copy(update={"by": by or None})

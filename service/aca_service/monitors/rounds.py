@@ -34,7 +34,7 @@ from aca_service.incidents.service import by_id
 from aca_service.monitors import maintenance
 from aca_service.monitors.changes import Change
 from aca_service.monitors.gathering import gathering, gathers, record_of
-from aca_service.monitors.points import widened
+from aca_service.monitors.points import widened_chunk
 from aca_service.monitors.records import IS_LISTED, Entity, Monitor, PointChunk
 from aca_service.settings import Settings
 
@@ -208,7 +208,7 @@ def _read(
     alike: dict[tuple[str, ...], list[tuple[int, bytes]]] = {}
     for own_id, data, width in chunks:
         names = tuple(fleet.entities[place := fleet.places[own_id]].variables)
-        alike.setdefault(names, []).append((place, widened(data, width, len(names))))
+        alike.setdefault(names, []).append((place, widened_chunk(data, width, len(names))))
     limits = np.array([after, [ends[each.id] for each in fleet.entities]])
     given = []
     for variables, own in alike.items():

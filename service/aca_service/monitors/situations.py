@@ -19,7 +19,7 @@ from aca_service.errors import InvalidRequestError
 from aca_service.incidents.records import Situation
 from aca_service.monitors import incidents, maintenance
 from aca_service.monitors.gathering import gathering, gathers
-from aca_service.monitors.points import from_bytes, widened
+from aca_service.monitors.points import from_bytes, widened_chunk
 from aca_service.monitors.records import Entity, Maintenance, Monitor, PointChunk
 from aca_service.monitors.schemas import MaintenanceCommand
 from aca_service.monitors.states import entities_of
@@ -161,5 +161,5 @@ def _points(
     widths = {each.id: len(each.variables) for each in entities}
     for some in batches(list(data)):
         for own_id, chunk, width in session.connection().execute(chunks.where(Entity.id.in_(some))):
-            data[own_id].append(widened(chunk, width, widths[own_id]))
+            data[own_id].append(widened_chunk(chunk, width, widths[own_id]))
     return {each.id: from_bytes(each, b"".join(data[each.id])) for each in entities}

@@ -11,7 +11,7 @@ from aca_service.db.base import new_id, utc_now
 from aca_service.db.bulk import update_rows
 from aca_service.monitors import gathering, incidents, snapshots
 from aca_service.monitors.changes import Change
-from aca_service.monitors.points import add_points, delete_points, keep_series
+from aca_service.monitors.points import add_points, delete_points, keep_series, note_width
 from aca_service.monitors.records import Entity, Monitor
 from aca_service.monitors.schemas import Definition
 from aca_service.prometheus.schemas import seconds
@@ -52,9 +52,11 @@ def store(
         entity = change.entity
         if change.replaces_points and change.revision_read:
             delete_points(session, entity.id)
+        if change.gained:
+            note_width(session, entity.id, len(entity.variables) - len(change.gained))
         if change.files:
             snapshots.write(session, entity.id, change.files)
-    begun = {v for c in changes if c.files and c.replaces_points for v in c.entity.variables}
+    begun = {v for c in changes if c.files for v in c.entity.variables}
     if not begun.issubset(monitor.reading.get("variables") or ()):
         note_variables(session, monitor)
     add_points(session, ((c.entity.id, c.added) for c in changes if c.added is not None))

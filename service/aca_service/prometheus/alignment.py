@@ -142,6 +142,14 @@ def _query_columns(
     return lasting
 
 
+def new_variables(name: str, series: Series, known: Sequence[str]) -> list[str]:
+    """The names for those of a query's series that are not `known` under either spelling."""
+    if len(series) == 1 and not any(each.startswith(f"{name}{{") for each in known):
+        return [name]
+    spellings = zip(_by_name(name, series), _spelt(name, series, hidden=""), strict=True)
+    return [short for short, full in spellings if short not in known and full not in known]
+
+
 def with_values(series: Series) -> Series:
     return {labels: column for labels, column in series.items() if np.isfinite(column).any()}
 

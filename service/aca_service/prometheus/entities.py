@@ -9,6 +9,7 @@ from aca_service.errors import InvalidRequestError
 from aca_service.notices import notice
 from aca_service.prometheus.alignment import (
     follow,
+    new_variables,
     no_data,
     scoring_values,
     training_table,
@@ -92,6 +93,13 @@ class Entities:
         """(steps, variables), with NaN wherever the series behind a variable is absent."""
         own = Fetched(self._series.get(key, {}), [])
         return scoring_values(own, self.grid, variables, _as_labels(followed))
+
+    def new_variables(self, key: Key, known: Sequence[str]) -> list[str]:
+        """A query that is one variable stays so: its second series may be the first's successor."""
+        own = self._series.get(key, {}).items()
+        return [
+            x for name, each in own if name not in known for x in new_variables(name, each, known)
+        ]
 
     def followed(self, key: Key, before: Followed | None = None) -> Followed:
         """What to pass with the next grid, given what was passed with this one."""

@@ -19,13 +19,13 @@ class Watched(list[str]):
     series are named by all their labels. Rates are left to whoever knows the batch before.
     """
 
-    def __init__(self, variables: Iterable[str] = (), left_out: Iterable[str] | None = ()) -> None:
-        """`left_out` has the columns that are no variables. None stands for all the others."""
+    def __init__(self, variables: Iterable[str] = (), left_out: Iterable[str] = ()) -> None:
+        """`left_out` has the columns that are no variables."""
         super().__init__(variables)
-        self._left_out = None if left_out is None else set(map(fold, left_out))
+        self._left_out = set(map(fold, left_out))
 
     def takes(self, column: Column) -> bool:
-        if self._left_out is None or fold(column.name) in self._left_out:
+        if fold(column.name) in self._left_out:
             return False
         # Rack 1A is no current, and rack 2B no size.
         endings = column.numerals.suffixes if column.numerals else {}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.streams import Fleet, Watched, codes, essence
+from tests.support.streams import Fleet, Watched, backtest, codes, essence
 
 FLEET = Fleet()
 
@@ -40,6 +40,34 @@ def test_every_batching_learns_and_finds_the_same(api, name):
     assert outcomes[1:] == outcomes[:-1]
 
 
+def test_a_new_variable_is_learned_and_judged_in_any_batching(api, name, deploy):
+    """`errors` begins during an incident. `retries` may only rise, and `once` is not learned yet."""
+    records = [record(row, queue=900) if 105 <= row < 115 else record(row) for row in range(260)]
+    for row in range(110, 260):
+        records[row] |= {"errors": 9000 if row >= 250 else 1 + row % 3}
+        records[row] |= {"retries": -9000 if 220 <= row < 225 else row % 4} if row > 130 else {}
+    records[255]["once"] = 1
+    given = {"learning_rows": 50, "direction": {"retries": "up"}, "page_for": "situations"}
+    rebuilding, outcomes = deploy(stream_cache_bytes=1).api(), []
+    for server, size in ((api, 260), (api, 1), (rebuilding, 17)):
+        monitor = Watched.create(server, f"{name}-{size}", **given)
+        for start in range(0, 260, size):
+            monitor.push({"records": records[start : start + size]})
+        first, second = found = monitor.incidents()
+        assert (first["first_mover"], first["ending"]) == ("queue", "recovered")
+        assert (second["first_mover"], second["start"]) == ("errors", FLEET.time(250))
+        assert essence(backtest(server, points_of=monitor.name, **given)["incidents"]) == essence(
+            found
+        )
+        for each in (*found, *server.read("/v1/situations", monitor=monitor.name)["items"]):
+            server.read(f"/v1/{'incidents' if each in found else 'situations'}/{each['id']}")
+        outcomes.append((essence(found), learned(monitor)))
+    assert outcomes[1:] == outcomes[:-1]
+    (errors,) = monitor.series("a", variables="errors")["variables"]
+    assert errors["values"][109:111] == [None, 3] and errors["upper"][110] is None
+    assert monitor.scrape()["variable_missing a once"] == 0
+
+
 def test_a_newcomer_leaves_out_what_the_history_did(api, name):
     history = [record(row, seq=row) for row in range(100)]
     monitor = Watched.create(api, name, {"records": history})
@@ -61,6 +89,6 @@ def test_values_that_are_lost_are_always_named(api, name, n_before):
     monitor.push({"records": [record(row) for row in range(n_before + 1)]})
     apart = {"time": FLEET.time(n_before), "host": "a", "disk": 3}
     pushed = monitor.push({"records": [apart, record(n_before + 1, swap=1)]})
-    assert codes(pushed)[-1] == ("variables_not_watched" if n_before else "points_differ")
+    assert "points_differ" in codes(pushed)
     twice = [f"{FLEET.time(n_before + 2)},a,cpu,{value}" for value in (900, 40)]
     assert "rows_left_out" in codes(monitor.push("\n".join(["time,host,metric,value", *twice])))

@@ -53,7 +53,8 @@ def test_learning_stops_at_the_limit_on_variables_and_goes_on_with_the_first(sma
     push(49, cpu=41)
     assert monitor.entities()["a"]["variables"] == ["job0", "cpu", "job1", "job2"]
     wide = {f"other{j}": 1 for j in range(9)}
-    assert push(50, cpu=900, **wide)["results"][0]["is_anomaly"]
+    pushed = push(50, cpu=900, **wide)
+    assert pushed["results"][0]["is_anomaly"] and codes(pushed) == ["past_limit"]
 
 
 def test_a_backtest_of_stored_points_may_have_more_values_than_a_table(small, name):

@@ -77,6 +77,5 @@ def test_what_a_history_left_out_stays_out_and_counters_come_as_they_are():
     assert (table.variables, table.counters) == (["rate(bytes)", "cpu", "disk"], ["rate(bytes)"])
     assert_values(table, [[3, 1, 4], [9, 1, 4]])
     assert codes(table) == ["columns_ignored"]
-    assert read(body, expected=Watched(["cpu"], None)).variables == ["cpu"]
     chosen = read(body, expected=Watched(), variables=["disk,bytes"], rates=["bytes"])
     assert chosen.variables == ["disk", "rate(bytes)"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,6 +99,34 @@ def _fit(parameters: StreamParameters, rows: Table, ignore: Sequence[Span]) -> S
     return stream.fit(values, rows.times, variables=rows.variables, ignore=list(spans))
 
 
+def judge_and_widen(
+    stream: StreamingACA,
+    parameters: StreamParameters,
+    rows: Table,
+    progress: Callable[[float], None] = lambda _: None,
+) -> tuple[Points, list[Incident]]:
+    """As `judge`, but the stream takes up each new variable at its first value that isn't late."""
+    added: dict[int, list[str]] = {}
+    if new := sorted(set(rows.variables).difference(stream.variables_)):
+        is_timely = p.times_of(rows) > p.as_milliseconds(stream.last_time_)
+        for name, known in zip(new, ~np.isnan(p.values_for(rows, new).T) & is_timely, strict=True):
+            if known.any():
+                added.setdefault(int(known.argmax()), []).append(name)
+    if not added:
+        return judge(stream, rows, progress)
+    parts = []
+    incidents: dict[np.datetime64, Incident] = {}
+    for start, stop in pairwise(sorted({0, *added, len(rows)})):
+        if start in added:
+            stream.add_variables(added[start])
+            stream.set_params(**parameters.stream_arguments(stream.variables_))
+        points, found = judge(stream, rows.take(slice(start, stop)))
+        parts.append(points)
+        incidents |= {each.start: each for each in found}
+        progress(stop / len(rows))
+    return p.in_order(*parts), list(incidents.values())
+
+
 def judge(
     stream: StreamingACA, rows: Table, progress: Callable[[float], None] | None = None
 ) -> tuple[Points, list[Incident]]:
@@ -121,6 +150,10 @@ def judge(
         result.lower,
         result.upper,
     )
+    # A variable that is still to be learned has no band.
+    unknown = result.upper - result.lower > _LARGEST_VALUE
+    for part in ("expected", "lower", "upper"):
+        points[part][unknown] = np.nan
     mark_incidents(points, result.incidents)
     return points, result.incidents
 

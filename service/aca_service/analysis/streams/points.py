@@ -58,8 +58,20 @@ def rearranged(points: Points, variables: Sequence[object], wanted: Sequence[obj
     return result
 
 
+def widened(points: Points, width: int) -> Points:
+    """With gaps for the variables that their entity has gained since."""
+    return rearranged(points, range(points["values"].shape[1]), range(width))
+
+
+def missing(point: np.void) -> NDArray[np.bool_]:
+    """Which variables lack a value. One that a stream has yet to learn is not missed."""
+    is_known = np.isnan(point["score"]) | ~np.isnan(point["expected"])
+    return np.asarray(np.isnan(point["values"]) & is_known)
+
+
 def in_order(*parts: Points) -> Points:
-    points = np.concatenate(parts)
+    """The earlier parts may lack the last variables."""
+    points = np.concatenate([widened(each, parts[-1]["values"].shape[1]) for each in parts])
     return points[np.argsort(points["time"], kind="stable")]
 
 

@@ -12,7 +12,7 @@ from aca_service.analysis.streams.incidents import incident_id, incident_view
 from aca_service.analysis.streams.judging import (
     begin_with_first_rows,
     begin_with_history,
-    judge,
+    judge_and_widen,
     notices_of,
     outside,
 )
@@ -135,7 +135,7 @@ def run_of(
             notices.update({each.message: each for each in notices_of(stream)})
             progress((first + share * (stop - first)) / len(rows))
 
-        points, found = judge(stream, rows.take(slice(first, stop)), report)
+        points, found = judge_and_widen(stream, parameters, rows.take(slice(first, stop)), report)
         parts.append(points)
         incidents.update({each.start: each for each in found})
         first = stop

@@ -46,7 +46,7 @@ def components_of(stream: StreamingACA) -> Components:
 
 def basis_of(incident: Incident, variables: Sequence[str]) -> Basis:
     return [
-        {name: weight for name, weight in zip(variables, weights, strict=True) if weight}
+        {name: weight for name, weight in zip(variables, weights, strict=False) if weight}
         for weights in incident.components.tolist()
     ]
 
