@@ -110,22 +110,24 @@ def test_a_series_that_begins_later_is_learned_and_judged_with_no_fit(server, na
     server.expect(204, "DELETE", monitor.path)
 
 
-def test_a_fit_drops_a_series_that_has_ended_and_keeps_the_points(server, name):
-    mounts = {"/": {}, "/data": {}, "/mnt": {"until": time.time() + 4}}
+def test_a_fit_follows_the_series_of_a_query_and_keeps_their_points(server, name):
+    turn = time.time() + 4
+    mounts = {"/": {}, "/mnt": {"since": turn, "until": turn + 45}}
     disk = " or ".join(
         f'label_replace({swaying(40, 2.1, "a", **span)}, "mount", "{mount}", "", "")'
         for mount, span in mounts.items()
     )
-    monitor = Watched.create(server, name, queries={"disk": disk}, **QUICK | {"window": "1m"})
-    points = values(monitor, 'disk{mount="/"}')
-    wait_until(lambda: monitor.read()["state"] == "no_data", "the series to end")
+    quick = QUICK | {"window": "1m", "forget_after": "5s"}
+    monitor = Watched.create(server, name, queries={"disk": disk}, **quick)
+    points, root = values(monitor, "disk"), 'disk{mount="/"}'
 
-    def is_dropped():
+    def has_after_a_fit(variables):
         take_effect(monitor, {"last_job": server.expect(202, "POST", f"{monitor.path}/refit")})
-        return monitor.read()["state"] == "healthy"
+        return monitor.entities()["a"]["variables"] == variables
 
-    wait_until(is_dropped, "a fit to drop it")
-    assert values(monitor, 'disk{mount="/"}')[: len(points)] == points
+    wait_until(lambda: has_after_a_fit([root, 'disk{mount="/mnt"}']), "a variable for each")
+    wait_until(lambda: has_after_a_fit([root]), "the second to be dropped")
+    assert values(monitor, root)[: len(points)] == points
     server.expect(204, "DELETE", monitor.path)
 
 

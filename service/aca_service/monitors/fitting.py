@@ -116,7 +116,7 @@ def _swap_streams(
         new = relearned.get(entity.id)
         is_stale = not stale.isdisjoint(map(query_behind, entity.variables))
         if new and new.generation == entity.generation and (is_stale or not entity.incident_id):
-            swap(session, definition, entity, new, stale)
+            swap(session, definition, entity, new)
             entity.units = definition.units_of(entity.variables, {})
         elif is_stale:
             unusable.append(entity)

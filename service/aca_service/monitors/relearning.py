@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.judging import begin_with_history
+from aca_service.blame import labels_in
 from aca_service.db.base import utc_now
 from aca_service.incidents.service import matching, views
 from aca_service.monitors import snapshots
@@ -25,6 +26,7 @@ from aca_service.monitors.records import Entity
 from aca_service.monitors.schemas import Definition
 from aca_service.monitors.streams import Held, order, orders_after, whole_stream
 from aca_service.prometheus.entities import query_behind
+from aca_service.prometheus.schemas import seconds
 from aca_service.spool import Spool
 from aca_service.tables import Table
 
@@ -36,6 +38,8 @@ class Relearned:
     generation: str | None
     n_orders: int
     """Those that had been given when the old stream was read."""
+    renamed: list[str]
+    """The new name of each of that stream's variables, or "" for one that goes."""
     variables: list[str]
     last_time: int
     files: snapshots.Files
@@ -57,14 +61,18 @@ def relearn(
     """
     window, followed = fetched or (None, {})
     offered = window.variables if window else []
-    kept = [name for name in entity.variables if query_behind(name) not in stale]
-    is_forced = kept != entity.variables
-    # A series that has ended leaves. One that is only too young for the window stays.
-    values = from_bytes(entity, entity.last_point)["values"][0]
-    ended = {name for name, value in zip(entity.variables, values, strict=True) if np.isnan(value)}
-    gone = {name for name in kept if name in ended or query_behind(name) in (name, *offered)}
-    kept = [name for name in kept if not window or name in offered or name not in gone]
-    new = [name for name in offered if name not in kept]
+    renamed = [
+        "" if query_behind(name) in stale else _name_among(offered, name, entity)
+        for name in entity.variables
+    ]
+    is_forced = any(query_behind(name) in stale for name in entity.variables)
+    if window and not set(renamed) <= set(offered):
+        since = entity.last_time - round(1000 * seconds(definition.forget_after))
+        ended = np.isnan(read_points(session, entity, (since, p.FOREVER))["values"]).all(axis=0)
+        renamed = ["" if x and k not in offered else k for k, x in zip(renamed, ended, strict=True)]
+    kept = list(filter(None, renamed))
+    # Where one series is left of several, it keeps its name.
+    new = [name for name in offered if name not in {*kept, *map(query_behind, kept)}]
     if kept == entity.variables and not new:
         return None
     found = views(session, matching(entity_id=entity.id, since=utc_now() - _VERDICTS_LAST))
@@ -76,7 +84,7 @@ def relearn(
 
     old = whole_stream(session, entity)
     times, remembered = old.stream.history_
-    rows = p.only(Table(entity.variables, remembered, np.arange(len(times)), times=times), kept)
+    rows = p.only(Table(renamed, remembered, np.arange(len(times)), times=times), kept)
     rows = p.only(p.joined(rows, window), [*kept, *new]) if window else rows
     # The points of an open incident are judged again, and so open it again.
     end = min([entity.last_time + 1, *(p.as_milliseconds(x.start) for x in found if not x.end)])
@@ -94,19 +102,24 @@ def relearn(
         spool.keep(held.stream.to_bytes()), spool.keep(held.without_history()[1])
     )
     followed = {k: v for k, v in entity.followed.items() if k not in stale} | followed
+    names = held.stream.variables_
     return Relearned(
-        entity.generation, old.n_orders, held.stream.variables_, held.last_time, files, followed
+        entity.generation, old.n_orders, renamed, names, held.last_time, files, followed
     )
 
 
-def swap(
-    session: Session, definition: Definition, entity: Entity, new: Relearned, stale: Collection[str]
-) -> None:
+def _name_among(offered: Sequence[str], name: str, entity: Entity) -> str:
+    """A query that was one variable may now be several, of which it has followed one."""
+    split = [each for each in offered if query_behind(each) == name != each]
+    followed = entity.followed.get(name, {}).items()
+    return next((x for x in split if labels_in(x).items() <= followed), "") if split else name
+
+
+def swap(session: Session, definition: Definition, entity: Entity, new: Relearned) -> None:
     """Make it a locked entity's snapshot. Its points since then are replayed as after any other."""
     keep_series(session, entity)
-    kept = ["" if query_behind(name) in stale else name for name in entity.variables]
-    points = p.rearranged(read_points(session, entity), kept, new.variables)
-    newest = p.rearranged(from_bytes(entity, entity.last_point), kept, new.variables)
+    points = p.rearranged(read_points(session, entity), new.renamed, new.variables)
+    newest = p.rearranged(from_bytes(entity, entity.last_point), new.renamed, new.variables)
     delete_points(session, entity.id)
     add_points(session, [(entity.id, points)])
     entity.variables, entity.followed = new.variables, new.followed

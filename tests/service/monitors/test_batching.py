@@ -41,7 +41,7 @@ def test_every_batching_learns_and_finds_the_same(api, name):
 
 
 def test_a_new_variable_is_learned_and_judged_in_any_batching(api, name, deploy):
-    """`errors` begins during an incident. `retries` may only rise, and `once` is not learned yet."""
+    """`errors` begins during an incident. `retries` may only rise. `once` is not learned yet."""
     records = [record(row, queue=900) if 105 <= row < 115 else record(row) for row in range(260)]
     for row in range(110, 260):
         records[row] |= {"errors": 9000 if row >= 250 else 1 + row % 3}

@@ -44,7 +44,7 @@ def unjudged(times: NDArray[np.int64], values: NDArray[np.float64], status: int)
 
 def rearranged(points: Points, variables: Sequence[object], wanted: Sequence[object]) -> Points:
     """With the `wanted` variables in place of their own, and gaps for those that they lack."""
-    if variables == wanted:
+    if variables == wanted and len(wanted) == points["values"].shape[1]:
         return points
     places = {name: j for j, name in enumerate(variables)}
     kept = [k for k, name in enumerate(wanted) if name in places]
