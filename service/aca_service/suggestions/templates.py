@@ -93,7 +93,7 @@ class Fitted:
             field: {name: value for name, each in own.items() if (value := getattr(each, key))}
             for field, key in _BY_METRIC.items()
         }
-        fields |= {"page_for": "situations", "notify_silence": True, **by_metric}
+        fields |= {"page_for": "situations", **by_metric}
         fixed = {
             "name": self.template.monitor,
             "by": self.by,
