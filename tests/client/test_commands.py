@@ -49,8 +49,9 @@ def test_apply_makes_the_service_match_a_file(aca, tmp_path):
 
     file.write_text(aca("monitors export shop").replace("false_alerts_per_week: 0.5", ""))
     assert "bank: would be deleted" in aca("monitors apply --prune --dry-run", file)
+    assert "deletes bank, with all" in aca("monitors apply --prune", file, code=2)
     assert aca("monitors apply", file) == "shop: changed (false_alerts_per_week)\n"
-    assert aca("monitors apply --prune", file).startswith("shop: unchanged\nbank: deleted\n")
+    assert aca("monitors apply --prune --yes", file) == "shop: unchanged\nbank: deleted\n"
     (shop,) = json.loads(aca("monitors list --json"))
     assert (shop["by"], shop["false_alerts_per_week"]) == (["host"], 1)
 

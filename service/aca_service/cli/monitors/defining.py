@@ -108,10 +108,13 @@ def apply(
     would = "would be " if dry_run else ""
     with connected(url) as client:
         present = {monitor.name: monitor for monitor in client.monitors.list()}
+    pruned = sorted(present.keys() - {each["name"] for each in wanted}) if prune else []
+    if pruned and not (dry_run or is_sure):
+        _ask(f"--prune deletes {', '.join(pruned)}, with all points, learning and incidents.")
     for definition in wanted:
         name = definition["name"]
         with _naming(name), connected(url) as client, about_fields():
-            if (monitor := present.pop(name, None)) is None:
+            if (monitor := present.get(name)) is None:
                 if not dry_run:
                     client.monitors.create(**definition)
                 show(f"{name}: {would}created")
@@ -120,9 +123,8 @@ def apply(
                 show(" ".join([f"{name}: {would}changed ({', '.join(changed)})", *losses]))
             else:
                 show(f"{name}: unchanged")
-    for name in present if prune else ():
+    for name in pruned:
         if not dry_run:
-            confirm(f"Delete monitor {name}, with its points and incidents?", is_sure)
             with connected(url) as client:
                 client.monitors.delete(name)
         show(f"{name}: {would}deleted")
@@ -134,6 +136,13 @@ def _naming(name: str) -> Iterator[None]:
         yield
     except CommandError as error:
         raise CommandError(f"Stopped at monitor {name}. {error}", error.code) from None
+
+
+def _ask(loss: str, lead: str = "") -> None:
+    """A file doesn't show what it would lose, so even a script must agree to that."""
+    if sys.stdin is None or not sys.stdin.isatty():
+        raise CommandError(f"{loss} Give --yes to go ahead.", Exit.USAGE)
+    confirm(harmless(f"{lead}{loss} Go ahead?"), is_sure=False)
 
 
 def _replace(
@@ -152,9 +161,7 @@ def _replace(
             raise
         losses: list[str] = error.fields["losses"]
     if not (dry_run or is_sure):
-        if sys.stdin is None or not sys.stdin.isatty():
-            raise CommandError(f"{' '.join(losses)} Give --yes to go ahead.", Exit.USAGE)
-        confirm(harmless(f"{monitor.name}: {' '.join(losses)} Go ahead?"), is_sure)
+        _ask(" ".join(losses), lead=f"{monitor.name}: ")
         losses = []
     put(dry_run=dry_run, confirm=True)
     return losses
