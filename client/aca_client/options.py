@@ -68,6 +68,7 @@ class MonitorOptions(Parameters, total=False):
     new_normal_hours: float | None
     learning_rows: int | None
     units: Mapping[str, str] | None
+    notify: bool | None
     notify_silence: bool | None
     query_offset: Duration | None
     stale_after: Duration | None

@@ -1,5 +1,6 @@
 """The pages of monitors and incidents, in a real browser against a real server."""
 
+import json
 import re
 import time
 from contextlib import closing
@@ -7,7 +8,9 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.alerting import Stub
 from tests.support.browser import Visit
+from tests.support.processes import wait_until
 from tests.support.prometheus import Prometheus
 from tests.support.streams import Fleet, Watched
 from tests.support.tables import normal_rows
@@ -88,6 +91,32 @@ def test_aca_demo_links_to_its_live_incident(deploy):
         return api.read("/v1/monitors/demo")["created_at"]
 
     assert link_of() == link_of() != link_of("--replace")
+
+
+@pytest.mark.parametrize("page_for", ["situations", "incidents"])
+def test_the_demo_tells_no_receiver_until_it_is_asked_to(deploy, page_for):
+    with Stub() as hook:
+        deployment = deploy(webhook_url=hook.url, webhook_secret="secret")
+        api = deployment.api()
+        assert deployment.run("demo", url=api.url).returncode == 0
+        assert api.read("/v1/monitor-targets") == []
+
+        def edit(**fields):
+            demo = api.read("/v1/monitors/demo")
+            kept = {name: demo[name] for name in ("source", "by", "dataset_id")}
+            api.expect(200, "PUT", "/v1/monitors/demo?confirm=true", json=kept | fields)
+
+        def told(count):
+            wait_until(lambda: len(hook.calls) >= count, f"{count} events")
+            return [json.loads(each.body)["type"] for each in hook.calls]
+
+        edit(page_for=page_for, notify=False), edit(page_for=page_for)
+        assert told(1) == [f"{page_for[:-1]}.opened"]
+        assert "may be a real one" in deployment.run("demo", "--replace", url=api.url).stderr
+        # What was sent is still resolved.
+        edit(page_for=page_for, notify=False)
+        api.expect(204, "DELETE", "/v1/monitors/demo")
+        assert told(2)[1:] == [f"{page_for[:-1]}.closed"]
 
 
 def test_the_overview_refreshes_itself_and_sums_up_a_storm(browser, deploy):

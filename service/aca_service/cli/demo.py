@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from aca_service.cli.connecting import connected, following, url_flag
-from aca_service.cli.failures import plain_failures
+from aca_service.cli.failures import CommandError, Exit, plain_failures
 from aca_service.cli.terminal import ProgressLine, show
 from aca_service.words import counted
 
@@ -16,16 +16,22 @@ if TYPE_CHECKING:
 
 @click.command()
 @url_flag
-@click.option("--replace", is_flag=True, help="First delete any monitor named demo.")
+@click.option("--replace", is_flag=True, help="First delete the demo that is there.")
 @plain_failures()
 def demo(url: str | None, replace: bool) -> None:
     """Fill a monitor with made-up weeks and a live incident.
 
-    It makes the push monitor `demo` on a running service: three hosts, whose points end now. Its
-    alerts go out as any monitor's do. `aca monitors delete demo` removes it.
+    It makes the push monitor `demo` on a running service: three hosts, whose points end now. It
+    sends no alerts. `aca monitors delete demo` removes it.
     """
     with connected(url) as client:
-        exists = any(monitor.name == "demo" for monitor in client.monitors.list())
+        exists = [each for each in client.monitors.list() if each.name == "demo"]
+        if exists and exists[0].model_dump().get("notify", True):
+            raise CommandError(
+                "A monitor named demo is there already. It sends alerts, so it may be a real one. "
+                "`aca monitors delete demo` removes it.",
+                Exit.USAGE,
+            )
         if exists and not replace:
             show("A monitor named demo is there already. --replace makes it afresh.", err=True)
         else:

@@ -22,7 +22,7 @@ _MONITOR = {
     "units": dict(zip(_VARIABLES, ("req/s", "%", "MB", "ms", "/s", "ops/s"), strict=True)),
     # No more points come, and a newcomer needs time to look around.
     "stale_after": "1h",
-    "notify_silence": False,
+    "notify": False,
 }
 
 

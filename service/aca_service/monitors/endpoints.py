@@ -140,7 +140,7 @@ async def score_monitor(api: Api, request: Request, name: str, span: LookBackCom
 @router.get("/monitor-targets")
 @allow(Role.READER)
 def list_monitor_targets(api: Api, request: Request) -> list[ScrapeTarget]:
-    """Every monitor as a target, for Prometheus' HTTP service discovery."""
+    """Every monitor that notifies as a target, for Prometheus' HTTP service discovery."""
     public = urlsplit(api.settings.public_url or "")
     scheme = {"__scheme__": public.scheme} if public.scheme else {}
     with api.db.read() as session:
@@ -153,5 +153,5 @@ def list_monitor_targets(api: Api, request: Request) -> list[ScrapeTarget]:
                     **scheme,
                 },
             )
-            for name in service.names(session)
+            for name in service.notifying_names(session)
         ]

@@ -29,6 +29,10 @@ def gathers(monitor: Monitor) -> bool:
     return (monitor.active or {}).get("page_for") == "situations"
 
 
+def notifies(monitor: Monitor) -> bool:
+    return bool((monitor.active or monitor.definition).get("notify", True))
+
+
 def record_of(session: Session, monitor: Monitor) -> Gathering:
     if (record := session.get(Gathering, monitor.name)) is None:
         # A scope of its own, so that a monitor made again under one name repeats no id.
@@ -64,7 +68,8 @@ def gathering(
         before, stored.document = stored.document, view.model_dump(mode="json")
         stored.start, stored.end, stored.paged_at = view.start, view.end, view.paged_at
         session.add(stored)
-        if view.pages and any(before.get(name) != stored.document[name] for name in _NEWS):
+        is_news = view.pages and any(before.get(name) != stored.document[name] for name in _NEWS)
+        if is_news and (notifies(monitor) or outbox.announced(session, [view.id])):
             outbox.announce(session, settings, stored.document)
     for some in batches(gatherer.absorbed):
         session.execute(delete(Situation).where(Situation.id.in_(some)))
@@ -73,11 +78,20 @@ def gathering(
 def announce(
     session: Session, settings: Settings, monitor: Monitor, news: Sequence[IncidentView]
 ) -> None:
-    """Where situations notify, an incident does only if it was announced before they did."""
-    if news and gathers(monitor):
+    """Where situations notify, or nothing does, an incident does only if it has before."""
+    if news and (gathers(monitor) or not notifies(monitor)):
         known = outbox.announced(session, [each.id for each in news])
         news = [each for each in news if each.id in known]
     incidents.announce(session, settings, news)
+
+
+def announce_open(session: Session, settings: Settings, monitor: Monitor) -> None:
+    """For a definition that sends what the one before did not."""
+    still_open = incidents.matching(monitor=monitor.name, state="open")
+    announce(session, settings, monitor, incidents.views(session, still_open))
+    if notifies(monitor):
+        going_on = select(Situation.document).filter_by(monitor=monitor.name, end=None)
+        outbox.announce(session, settings, *(x for x in session.scalars(going_on) if x["pages"]))
 
 
 def release(

@@ -55,6 +55,10 @@ class Definition(StreamParameters, Parameters):
     stale_after: Duration | None = Field(
         default=None, description="The silence that means no data. Default: 3 steps, from 1m up."
     )
+    notify: bool = Field(
+        default=True,
+        description="If false, new alerts go to no receiver, and it is no target for Prometheus.",
+    )
     notify_silence: bool = Field(
         default=True,
         description="Notify when data stops, as when an exporter dies. A PUT that leaves this out "
@@ -110,7 +114,7 @@ class Definition(StreamParameters, Parameters):
         changed = {
             name for name in Definition.model_fields if getattr(self, name) != getattr(other, name)
         }
-        return bool(changed) and changed <= {"units", "notify_silence"}
+        return bool(changed) and changed <= {"units", "notify", "notify_silence"}
 
     def has_rows_of(self, other: "Definition") -> bool:
         """Whether the two fetch or take the very same rows."""

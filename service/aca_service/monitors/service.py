@@ -190,11 +190,11 @@ def activate(
     if definition.notify_silence:
         silence_watch.attend(session, monitor.name)
     gathered = gathering.gathers(monitor)
-    if gathered and definition.page_for == "incidents":
+    if stops_gathering := gathered and definition.page_for == "incidents":
         gathering.stop(session, settings, monitor, is_same_fleet=True)
-        still_open = incidents.matching(monitor=monitor.name, state="open")
-        incidents.announce(session, settings, incidents.views(session, still_open))
     monitor.active = definition.as_stored()
+    if stops_gathering or (definition.notify and not before.notify):
+        gathering.announce_open(session, settings, monitor)
     if not gathered:
         gathering.pass_over(session, monitor, entities)
     monitor.fit_failures, monitor.revision = 0, new_id("rev")
@@ -224,8 +224,9 @@ def by_name() -> Select[Any]:
     return select(Monitor).order_by(Monitor.name)
 
 
-def names(session: Session) -> list[str]:
-    return list(session.scalars(select(Monitor.name).order_by(Monitor.name)))
+def notifying_names(session: Session) -> list[str]:
+    monitors = session.scalars(select(Monitor).order_by(Monitor.name))
+    return [each.name for each in monitors if gathering.notifies(each)]
 
 
 def view(session: Session, settings: Settings, monitor: Monitor) -> MonitorView:

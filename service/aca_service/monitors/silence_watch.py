@@ -17,6 +17,7 @@ from aca_service.children import repeating
 from aca_service.db.base import utc_now
 from aca_service.db.connection import DATABASE_DOWN, upsert
 from aca_service.logs import log
+from aca_service.monitors.gathering import notifies
 from aca_service.monitors.maintenance import in_force, spans_for
 from aca_service.monitors.records import IS_LISTED, Entity, Monitor, SilenceWatch
 from aca_service.monitors.schemas import SilenceView
@@ -119,7 +120,7 @@ def _check(session: Session, settings: Settings, watch: SilenceWatch, running_si
 
 
 def _notifies(monitor: Monitor) -> bool:
-    return bool((monitor.active or {}).get("notify_silence"))
+    return bool((monitor.active or {}).get("notify_silence")) and notifies(monitor)
 
 
 def _monitors(session: Session) -> dict[str, Subject] | None:

@@ -39,7 +39,7 @@ export function showWelcome(root) {
       ),
       actions(start, buttonLink("#/new-monitor", "New monitor")),
       note(
-        "The demo is a monitor of made-up hosts, with past incidents and a live one. It needs no Prometheus. If alerts have a receiver, it gets the demo’s too.",
+        "The demo is a monitor of made-up hosts, with past incidents and a live one. It needs no Prometheus, and sends no alerts.",
       ),
       status,
     ),
