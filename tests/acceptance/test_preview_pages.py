@@ -66,6 +66,26 @@ def test_a_pushed_monitor_is_previewed_as_it_paged_and_saved_whole(browser, serv
         tab.assert_clean()
 
 
+def test_a_preview_outlives_a_quick_back_and_forward(browser, server):
+    FLEET.watched(server, "hasty").push(FLEET.csv(HISTORY, 180))
+    with closing(Visit(browser, f"{server.url}/#/monitors/hasty/edit")) as tab:
+        page, held = tab.page, []
+        press(page, "Preview")
+        page.get_by_role("link", name=SLOW).click()
+        expect(page.get_by_role("heading", name=SLOW)).to_be_visible()
+        page.route("**/v1/jobs/*", lambda route: held.append(route), times=1)
+        with page.expect_request("**/v1/jobs/*"):
+            page.go_back()
+        page.go_forward()
+        expect(page.get_by_role("heading", name=SLOW)).to_be_visible()
+        with page.expect_request_finished(lambda request: "/v1/jobs/" in request.url):
+            held[0].continue_()
+        # Nothing marks a deletion that doesn't come.
+        page.wait_for_timeout(500)
+        server.read(f"/v1/backtests/{held[0].request.url.rpartition('/')[2]}")
+        tab.assert_clean()
+
+
 def test_a_polled_monitor_is_previewed_as_it_paged(browser, server):
     quick = {"window": "20m", "step": "1s", "query_offset": 0}
     # Waits for the worker, so that the jump comes after the history.

@@ -46,6 +46,7 @@ class Visit:
     def __init__(self, browser, address, width=1360, height=900, signed_in=True, **options):
         self.errors = []
         self.refusals = []
+        self._refused = []
         self.outside_requests = []
         self._address = address
         self._context = browser.new_context(viewport={"width": width, "height": height}, **options)
@@ -59,7 +60,7 @@ class Visit:
         self.page.on("console", self._note)
         self.page.on("pageerror", lambda error: self.errors.append(error.stack))
         self.page.on("dialog", lambda dialog: (self.errors.append("alert"), dialog.dismiss()))
-        self.page.on("response", lambda r: r.status >= 400 and self.refusals.append(r.status))
+        self.page.on("response", self._note_refusal)
         self.page.goto(address)
 
     def _stop(self, route):
@@ -71,10 +72,15 @@ class Visit:
         if message.type == "error" and "responded with a status of" not in message.text:
             self.errors.append(message.text)
 
+    def _note_refusal(self, response):
+        if response.status >= 400:
+            self.refusals.append(response.status)
+            self._refused.append(f"{response.status} {response.request.method} {response.url}")
+
     def assert_clean(self, refusals=()):
         assert self.errors == []
         assert self.outside_requests == []
-        assert self.refusals == list(refusals)
+        assert self.refusals == list(refusals), self._refused
 
     def report(self):
         """The report, in the interface's frame or as the page itself, once it is drawn."""

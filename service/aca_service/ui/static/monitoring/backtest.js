@@ -55,7 +55,8 @@ export function trials() {
     attempt(status, "Replaying…", async (isLatest, progress) => {
       const job = await start();
       const ended = await finished(job, progress, isLatest);
-      if (!isLatest()) return discard(job.id);
+      // The browser's history still leads to a resumed one.
+      if (!isLatest()) return job.id !== id && discard(job.id);
       const backtest = await read(`v1/backtests/${ended.id}`);
       if (otherwise && backtest.alerts_per_week === null && isLatest()) {
         discard(job.id);
