@@ -139,7 +139,7 @@ def test_from_a_history_to_feedback(aca, hosts, tmp_path):
     assert window["id"] in aca("monitors show web")
     assert "silenced" in aca("monitors silence web --for 1h") + aca("monitors list")
     aca(f"monitors unsilence web {window['id']}")
-    aca(f"monitors forget web {incident['entity_id']}")
+    assert "Deleted" in aca(f"monitors forget web {incident['entity_id']} --yes")
     assert "host=b" not in aca("monitors show web")
     assert "Error: timezone must" in aca("monitors backtest web --set timezone=Mars", code=4)
     assert "1 incident between" in aca("monitors backtest web --set learning_rows=50 --data", live)

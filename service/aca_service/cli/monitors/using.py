@@ -202,11 +202,13 @@ def refit(name: str, url: str | None) -> None:
 @verb(monitors, json=False)
 @click.argument("name")
 @click.argument("entity_id")
-def forget(name: str, entity_id: str, url: str | None) -> None:
+@yes_flag
+def forget(name: str, entity_id: str, is_sure: bool, url: str | None) -> None:
     """Delete an entity that is gone for good."""
+    confirm(f"Delete {entity_id}, with its points and learning?", is_sure)
     with connected(url) as client:
         client.monitors.forget(name, entity_id)
-    show(f"Forgot {entity_id}.")
+    show(f"Deleted {entity_id}.")
 
 
 @verb(monitors, json=False)
