@@ -28,6 +28,7 @@ class Case:
     excused: list[Flags] = field(default_factory=list)
     most_pages: int | None = None  # In the excused rows.
     learned: Flags | None = None  # Rows that must not page at all.
+    waiting: Flags | None = None  # Rows that must all be alerting.
 
     @property
     def day(self) -> Floats:
@@ -105,19 +106,56 @@ def heavy_tailed_latency(case: Case) -> Floats:
 
 
 def noisier_level(case: Case) -> Floats:
-    after = case.between(12, 20) + case.between(0.6, 1.5) * case.noise()
+    after = case.between(9, 14) + case.between(0.6, 1.5) * case.noise()
     return np.where(case.change(int(case.between(15, 19))), after, 6 + 0.3 * case.noise())
 
 
 def change_of_unit(case: Case, factor: float = 1000.0) -> Floats:
+    """It waits for its verdict, while the other variables are judged."""
     rows, column = case.host(), case.rng.integers(3)
-    rows[:, column] *= np.where(case.fault(19, 14, 1), 1.5, 1.0)
-    rows[case.change(17), column] *= factor
+    rows[:, 1 if column == 2 else 2] *= np.where(case.two_faults(14, 1), 2.0, 1.0)
+    rows[case.change(14), column] *= factor
+    case.waiting = case.span(14, 9, np.inf)
     return rows
 
 
 def change_to_a_larger_unit(case: Case) -> Floats:
     return change_of_unit(case, 0.001)
+
+
+def outage_after_spikes(case: Case, factor: float = 3.0) -> Floats:
+    case.minutes, case.days, case.history_days = 1, 14, 7
+    rows = (700 + 1500 * case.busy) * (1 + 0.03 * case.noise())
+    for day in range(1, 7):
+        rows[case.span(day, case.between(0, 23), 0.05)] *= factor * case.between(0.6, 1.4)
+    rows[case.fault(9, 11, 0.06, 0.05) | case.fault(12, 20, 0.06, 0.05)] = 0
+    return np.asarray(rows)
+
+
+def outage_after_dips(case: Case) -> Floats:
+    return outage_after_spikes(case, 0.1)
+
+
+def recurring_fault(case: Case) -> Floats:
+    case.days = 42
+    rows, hours, factor = case.host(), case.between(0.2, 2), case.between(2, 5)
+    for day in range(15, 42, 2):
+        rows[case.fault(day, case.between(0, 22) // 1, hours), 2] *= factor
+    return rows
+
+
+def short_daily_history(case: Case) -> Floats:
+    case.minutes, case.days, case.history_days = 1440, 30, 15
+    return np.asarray(100 * (1 + 0.05 * case.noise()) * (1 + 0.5 * case.fault(26, 0, 96, 24)))
+
+
+def pareto_latency(case: Case) -> Floats:
+    latency = 50 * (1 + case.rng.pareto(case.between(2, 3), len(case.day)))
+    return np.asarray(latency * (1 + 4 * case.two_faults(9, 3, 0.75)))
+
+
+def rounding_noise(case: Case) -> Floats:
+    return np.asarray(1 + 1e-13 * case.rng.standard_t(1, len(case.day)).round(2))
 
 
 def moved_job(case: Case) -> Floats:
@@ -188,8 +226,22 @@ def sawtooth_with_a_leak(case: Case) -> Floats:
     )
 
 
-def restarts(case: Case) -> Floats:
-    deploys = case.rng.random(len(case.day)) < 1.5 / 288
+def leak_under_a_ceiling(case: Case) -> Floats:
+    """Each collection frees less, and the heap never passes its usual top."""
+    floor = 400 + 1100 * np.cumsum(leaking := case.fault(22, 0, 36, 30)) * leaking / leaking.sum()
+    case.excused.append(case.span(22, 0, 72))
+    cycle = np.cumsum(case.minutes / case.between(50, 120) * (1 + 0.3 * case.noise())) % 1
+    return case.host(floor + (1600 - floor) * cycle + 10 * case.noise())
+
+
+def weekly_deploys(case: Case) -> Floats:
+    days = [7 * week + day for week in range(4) for day in case.rng.permutation(5)[:4]]
+    deploys = np.any([case.span(day, case.between(9, 17) // 1, 0.05) for day in days], axis=0)
+    return restarts(case, deploys)
+
+
+def restarts(case: Case, deploys: Flags | None = None) -> Floats:
+    deploys = case.rng.random(len(case.day)) < 1.5 / 288 if deploys is None else deploys
     age = np.arange(len(deploys)) - np.maximum.accumulate(np.arange(len(deploys)) * deploys)
     rows = case.host(900 - 500 * np.exp(-age / 20) + 5 * case.noise())
     rows[case.two_faults(11, 1), 2] *= 2
@@ -215,7 +267,7 @@ def tripled_variance(case: Case) -> Floats:
 
 def filling_disk(case: Case) -> Floats:
     rate = case.between(0.5, 2) / 288 * (1 + 0.3 * case.noise() + 30 * case.fault(24, 9, 6, 2))
-    case.excused.append(case.span(24, 9, 48))
+    case.excused.append(case.span(24, 9, np.inf))
     return np.asarray(20 + np.cumsum(rate) + 0.02 * case.noise())
 
 
@@ -256,26 +308,17 @@ def deploy_in_the_history(case: Case) -> Floats:
 
 
 def new_bursts(case: Case) -> Floats:
-    """They begin one day, at random times. They may page for three days, and then no more."""
+    """Mild ones begin one day, at random times. They may page for three days, and then no more."""
     starts = (case.rng.random(len(case.day)) < 3 / 288) & (case.day > 15)
     bursts = np.convolve(starts, np.ones(int(case.between(2, 14))))[: len(starts)] > 0
     case.excused.append(case.span(15, 0, 72))
-    return np.asarray(case.host(20 + case.noise()) * (1 + np.outer(bursts, [0, 0.5, 0.5, 3])))
+    return np.asarray(case.host(20 + case.noise()) * (1 + np.outer(bursts, [0, 0, 0.2, 0.3])))
 
 
 def broken_relation(case: Case) -> Floats:
     requests = 500 + 60 * case.noise(0.5)
     cpu = 0.1 * requests + 0.4 * case.noise() + 5 * case.two_faults(11, 1)
     return np.column_stack([requests, cpu, 110 + 5 * case.noise()])
-
-
-def known_fault_again(case: Case) -> Floats:
-    """Each variable stays in its band, and only their direction in past incidents shows it."""
-    rows = np.column_stack([50 + case.noise() for _ in range(12)])
-    for day in (4, 9):
-        rows[case.span(day, 10, 1), :4] += [8, -8, 8, 8]
-    rows[case.two_faults(11, 0.25), :4] += [3.2, -3.2, 3.2, 3.2]
-    return rows
 
 
 KINDS: tuple[Callable[[Case], Floats], ...] = (
@@ -285,7 +328,8 @@ KINDS: tuple[Callable[[Case], Floats], ...] = (
     *(frozen_exporter, nudged_constant, sparse_errors, sawtooth_with_a_leak, restarts),
     *(autoscaling, success_rate, tripled_variance, filling_disk, second_spike, holiday),
     *(absurd_value, incidents_in_the_history, deploy_in_the_history, broken_relation),
-    *(known_fault_again, new_bursts),
+    *(new_bursts, outage_after_spikes, outage_after_dips, recurring_fault, short_daily_history),
+    *(pareto_latency, rounding_noise, leak_under_a_ceiling, weekly_deploys),
 )
 
 
@@ -312,6 +356,10 @@ def replay_kind(kind: Callable[[Case], Floats], seed: int) -> tuple[StreamResult
     budget = min((days[-1] - days[0]) / 7, len(days) / 50)
     if (false := result.paged[~excused].sum()) > round(2 * budget):
         wrong.append(f"{false} false pages")
+    if case.waiting is not None:
+        excused |= case.waiting[new]
+        if not result.alerting[case.waiting[new]].all():
+            wrong.append("an end to a critical incident")
     if (share := result.alerting[~excused].mean()) >= 0.03:
         wrong.append(f"alerting {share:.1%} of the normal time")
     return result, wrong

@@ -13,7 +13,7 @@ from sklearn.metrics import average_precision_score
 
 from aca_engine.arrays import Flags, Floats, Integers
 
-FAMILIES = ("omi", "machine", "service", "cloud")
+FAMILIES = ("omi", "machine", "service", "cloud", "kpi")
 NAB = "nab"
 _MONDAY = np.datetime64("2024-01-01T00:00", "s")
 _GRACE_MINUTES = 30
@@ -67,7 +67,7 @@ class Figures(NamedTuple):
 
 def load_series(data: Path) -> list[Series]:
     """Every third series of a family, in order of name, is set aside: nothing is tuned on it."""
-    folders = ("servers", "services", "cloud", NAB)
+    folders = ("servers", "services", "cloud", "kpi", NAB)
     found = [_load(path) for folder in folders for path in sorted((data / folder).glob("*.npz"))]
     return [
         replace(series, set_aside=place % 3 == 2)
@@ -78,7 +78,7 @@ def load_series(data: Path) -> list[Series]:
 
 def _load(path: Path) -> Series:
     arrays, folder = dict(np.load(path)), path.parent.name
-    family = folder if folder in ("cloud", NAB) else path.stem.split("-")[0]
+    family = folder if folder in ("cloud", "kpi", NAB) else path.stem.split("-")[0]
     rows, split = np.vstack([arrays["train"], arrays["test"]]).astype(float), len(arrays["train"])
     if "times" in arrays:
         times = arrays["times"].astype("datetime64[s]")

@@ -20,7 +20,7 @@ from aca_engine.regimes.description import Regime
 from aca_engine.search.solvers import SOLVERS
 from aca_engine.streaming.detector import StreamingACA
 from aca_engine.streaming.history import MIN_STREAM_ROWS
-from aca_engine.streaming.incidents import Incident, IncidentVariable
+from aca_engine.streaming.incidents import CRITICAL_SCORE, Incident, IncidentVariable
 from aca_engine.streaming.result import StreamResult
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ACA",
+    "CRITICAL_SCORE",
     "DEPTHS",
     "FORMAT_VERSION",
     "MIN_NORMAL_ROWS",

@@ -13,7 +13,8 @@ from aca_engine.streaming.statistics import MAD_OF_NORMAL, quantile, sample
 
 N_COMPONENTS = 2
 
-_ORDINARY_ROWS, _FAR_ROWS = 300, 30
+REFERENCE_ROWS = 128
+"""So many normal rows stand for all, in a search for components."""
 # Spreads. Otherwise whichever variables once jumped furthest would decide every direction.
 _FARTHEST = 6.0
 _RIDGE = 0.03  # Spreads added to each variable. They are few, so that a broken relation shows.
@@ -49,8 +50,8 @@ class Bank:
         covariance += np.diag(added)
         precision = np.linalg.inv(covariance)
         squares = np.nan_to_num(np.square(np.clip(departures, -_FARTHEST, _FARTHEST))).sum(axis=1)
-        far = np.nan_to_num(departures[largest(squares, min(_FAR_ROWS, count // 10))])
-        ordinary = rows[:: 1 + count // _ORDINARY_ROWS]
+        far = np.nan_to_num(departures[largest(squares, 1 + min(REFERENCE_ROWS, count) // 5)])
+        ordinary = rows[:: 1 + count // REFERENCE_ROWS]
         components = abnormal_components(np.clip(far, -_FARTHEST, _FARTHEST), ordinary)
         directions = np.hstack([precision / np.diag(precision), components.T])
         median, mad = _median_and_mad(rows, np.hstack([np.eye(width), directions]), covariance)
@@ -63,8 +64,9 @@ class Bank:
 
     @cached_property
     def noise(self) -> Floats:
-        """(d + p,) The standard deviation of normal rows along `directions`."""
-        return np.asarray(self.scales[1, len(self.directions) :] / MAD_OF_NORMAL)
+        """(d,) The standard deviation of each variable less what the others imply."""
+        width = len(self.directions)
+        return np.asarray(self.scales[1, width : 2 * width] / MAD_OF_NORMAL)
 
     def project(self, departures: Floats) -> Floats:
         """(m, d + p)"""

@@ -24,7 +24,8 @@ _MICROSECOND = timedelta(microseconds=1)
 _FARTHEST = 8_500_000_000_000_000
 _QUARTER_HOUR = 15 * MINUTE  # Clocks change on a whole one.
 _MATURE = 4 * DAY
-_RECENT_ROWS = 500
+RECENT_ROWS = 500
+FEWEST_STEPS = 3  # One row is no trend, however long the step.
 LONGEST_GAP = 4  # Steps. The rest of a longer gap is a silence.
 
 
@@ -92,7 +93,7 @@ class Pace:
 
     @classmethod
     def of(cls, times: Integers) -> Self:
-        step = int(np.median(np.diff(times[-_RECENT_ROWS:])))
+        step = int(np.median(np.diff(times[-RECENT_ROWS:])))
         return cls(step, min(float(covered(times).sum()) / _MATURE, 1.0))
 
     def span(self, duration: float, least_steps: float) -> float:

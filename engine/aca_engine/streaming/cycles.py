@@ -12,7 +12,7 @@ import numpy as np
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.streaming.clock import DAY, HOUR, MINUTE, WEEK
 from aca_engine.streaming.kernels import history as kernels
-from aca_engine.streaming.statistics import MAD_OF_NORMAL, cell_means, mean, quantile
+from aca_engine.streaming.statistics import BAND, MAD_OF_NORMAL, cell_means, mean, quantile
 
 HISTORY_NEEDED = {"day": 2 * DAY, "week": WEEK - HOUR}
 """The history in which each cycle is sure to be looked for. A weekend may show sooner."""
@@ -25,9 +25,7 @@ _NARROWER = 0.55
 
 _SLOT_MINUTES = (5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 720, 1440)
 _SMOOTHING = 15 * MINUTE
-# In standard deviations of a slot's noise: a peer further from the others is left out, and a
-# sharper bend between slots is an edge.
-_STRAY, _EDGE = 3.0, 5.0
+_EDGE = 5.0  # A bend between slots of so many times their noise is an edge.
 
 
 @dataclass(frozen=True)
@@ -46,10 +44,10 @@ def time_spanned(times: Integers, step: int) -> int:
 
 
 def learn_cycles(local: Integers, values: Floats, normal: Flags, step: int) -> Cycles:
-    """Learn from (n, d) values at (n,) wall-clock times. Rows not `normal` are a last resort."""
+    """Learn from (n, d) values at (n,) wall-clock times. Those not `normal` can only show a week."""
     width = values.shape[1]
     if time_spanned(local, step) < HISTORY_NEEDED["day"]:
-        centre = np.nan_to_num(quantile(values[normal], 0.5))
+        centre = np.nan_to_num(quantile(np.where(normal, values, np.nan), 0.5))
         return Cycles(
             np.tile(centre, (len(values), 1)),
             np.tile(centre, (7, 1, 1)),
@@ -61,7 +59,7 @@ def learn_cycles(local: Integers, values: Floats, normal: Flags, step: int) -> C
     dates, day_of = np.unique(local // DAY, return_inverse=True)
     cells, shape = day_of * slots + local % DAY // slot, (len(dates), slots, width)
     every = cell_means(values, cells, shape)
-    good = every if normal.all() else cell_means(values, np.where(normal, cells, -1), shape)
+    good = every if normal.all() else cell_means(np.where(normal, values, np.nan), cells, shape)
     days = _Days(dates, good, every)
 
     kinds = days.by_hour(max(1, HOUR // slot)).choose_kinds()
@@ -137,7 +135,7 @@ class _Days:
                 # A weekend that was never seen before is all incident, and must still be learned.
                 sources = [ordinary] if kind == _ANY_DAY else [self.good, self.every]
                 if not filler.fill(day, sources, peers[kind][place]):
-                    filler.fill(day, [self.good, self.every], peers[_ANY_DAY][place])
+                    filler.fill(day, [self.good], peers[_ANY_DAY][place])
                     _bridge(day)
         return predicted
 
@@ -153,7 +151,7 @@ class _Filler:
     """Fills the gaps of (s, d) days from their peers."""
 
     def __init__(self, noise: Floats, slots: int) -> None:
-        self._tolerance = np.tile(_STRAY * noise, slots)
+        self._tolerance = np.tile(BAND * noise, slots)
         self._space = np.empty((kernels.PEERS + 3, len(self._tolerance)))
 
     def fill(self, day: Floats, sources: list[Floats], peers: Integers) -> bool:

@@ -72,7 +72,7 @@ class StreamingACA:
         return {name: getattr(self, name) for name in _PARAMETER_NAMES}
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. A fitted stream keeps its history, and refits between incidents."""
+        """Set parameters. A fitted stream keeps its history, and refits before its next row."""
         if unknown := sorted(params.keys() - _PARAMETER_NAMES):
             raise invalid_parameter(unknown[0], "is not a parameter of StreamingACA.")
         settings = check_settings(self.get_params() | params)
@@ -145,12 +145,7 @@ class StreamingACA:
         stream = self._fitted()
         every = check_names([*self._watch.names, *names], len(self._watch.names) + len(names))
         stream.refit_if_due()
-        watch = stream.watch
-        history = stream.history = widen(watch, stream.whole_history(), every)
-        episode, watch.episode = watch.episode, None
-        refit(watch, history.without([(episode.start, watch.last_time + 1)] if episode else []))
-        watch.episode = episode
-        watch.refit_at = watch.last_time + MIN_STREAM_ROWS * watch.model.pace.step
+        stream.history = refit(stream.watch, widen(stream.watch, stream.whole_history(), every))
 
     def without_history(self) -> Self:
         """A small copy that judges rows just as this stream does, until one needs a refit.

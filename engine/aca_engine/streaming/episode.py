@@ -1,7 +1,6 @@
 """An incident's life, row by row: what holds it open, when it pages again, and what it has seen."""
 
 import math
-from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
@@ -12,21 +11,30 @@ from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
 from aca_engine.streaming.bank import N_COMPONENTS, abnormal_components
 from aca_engine.streaming.clock import LONGEST_GAP, to_datetime
-from aca_engine.streaming.incidents import Incident, IncidentVariable, sentence
-from aca_engine.streaming.model import HOLD, MILD, Judged, Model
+from aca_engine.streaming.history import History
+from aca_engine.streaming.incidents import (
+    CRITICAL_SCORE,
+    MILD,
+    WORTH_NAMING,
+    Ending,
+    Incident,
+    IncidentVariable,
+    sentence,
+)
+from aca_engine.streaming.model import HOLD, Judged, Model
+from aca_engine.streaming.record import Fault
 
 # The rows of `Episode.tally`. VALUE and EXPECTED are from the most TELLING row.
 BLAME, TELLING, VALUE, EXPECTED, BROKEN, STUCK, MOVED_AT, PEAK, LATEST, SEEN, JOINED_AT = range(11)
-LAST_BLAME, _TALLY_SIZE = 11, 12
+LAST_BLAME, FAULT_PEAK, FAULT_START, AGED_FROM, HELD_AT, TALLY_SIZE = range(11, 17)
 
 _MOST_VARIABLES = 20
 _WORTH_TIMING = 0.02  # Of the first variable's share. The first to move may have moved much less.
-_LARGE_PART = 0.1  # Of that share too.
 _PLOTTED_VARIABLES = 8
 _THINNING = 1.3  # The rows that are kept grow this much further apart, each time.
-_MOST_KEPT = 48
 _BACK = 0.2  # A variable that is under 1 and under this share of its peak is back, even above HOLD.
-_NEW_FAULT = 3.0  # Times the highest score that a variable has had in the episode.
+_NEW_FAULT = 3.0  # Times the highest score that a variable's fault has had.
+_FLAPPING = 12  # Calms. A fault that returns so soon, in an episode that goes on, is no news.
 
 
 @dataclass
@@ -35,9 +43,11 @@ class Episode:
 
     Attributes
     ----------
-    lasted : The time that its rows cover, without silences.
-    tally : (12, d) What each variable has done. When it last had a value, its score was LATEST and
-        the episode had lasted SEEN. STUCK is 1, or 2 if it was also outside its band.
+    lasted, held_for : The time that its rows cover, without silences; and up to its last abnormal.
+    tally : (16, d) What each variable has done. When it last had a value, its score was LATEST and
+        the episode had lasted SEEN. STUCK is 1, or 2 if it was also outside its band. FAULT_PEAK
+        is 0 unless it is at fault, which it stays until a calm after HELD_AT.
+    ending : How it ends once no variable is at fault.
     kept_times, kept : (r,) and (2, r, d) A few of its rows: their values, and their departures in
         half bands.
     """
@@ -45,40 +55,48 @@ class Episode:
     start: int
     last_time: int
     last_gap: int
-    last_abnormal: int
     tally: Floats
     kept_times: Integers
     kept: Floats
     pages: list[int]
     muted: bool = False
+    ending: Ending = "recovered"
     lasted: int = 0
+    held_for: int = 0
     n_rows: int = 0
     peak_time: int = 0
     peak_score: float = 0.0
     _components: tuple[list[int], Floats] | None = field(default=None, repr=False)
 
     ARRAYS: ClassVar = {
-        "tally": Declared((_TALLY_SIZE, "d")),
+        "tally": Declared(("t", "d")),
         "kept_times": Declared(("r",), "<i8", 1e16),
         "kept": Declared((2, "r", "d")),
     }
 
     @classmethod
     def opening(cls, time: int, step: int, width: int) -> Self:
-        tally = np.zeros((_TALLY_SIZE, width))
+        tally = np.zeros((TALLY_SIZE, width))
         tally[TELLING], tally[MOVED_AT] = -1.0, np.inf
-        return cls(
-            time, time, step, time, tally, np.empty(0, np.int64), np.empty((2, 0, width)), [time]
-        )
+        return cls(time, time, step, tally, np.empty(0, np.int64), np.empty((2, 0, width)), [time])
+
+    @property
+    def at_fault(self) -> Flags:
+        """(d,) The variables that are abnormal, or nearly were at a page, until they recover."""
+        return np.asarray(self.tally[FAULT_PEAK] > 0)
 
     @property
     def involved(self) -> Flags:
-        """(d,) The variables that have been abnormal."""
-        return np.asarray(self.tally[PEAK] > 1)
+        """(d,) Those of them that have been abnormal."""
+        return np.asarray(self.tally[FAULT_PEAK] > 1)
+
+    @property
+    def critical(self) -> Flags:
+        return np.asarray(self.tally[FAULT_PEAK] >= CRITICAL_SCORE)
 
     @property
     def holding(self) -> Flags:
-        """(d,) Those, and any that nearly were at a page, if not back when last seen."""
+        """(d,) Those at fault that were not back when last seen."""
         return _holding(self.tally, self.peak_score)
 
     @property
@@ -87,42 +105,71 @@ class Episode:
         return np.asarray(self.holding & (self.tally[STUCK] != 1))
 
     @property
-    def unseen(self) -> float:
-        """For how long none of the variables that hold it has had a value."""
-        return float(self.lasted - self.tally[SEEN, self.holding].max(initial=0))
+    def departures(self) -> Floats:
+        return np.asarray(self.tally[VALUE] - self.tally[EXPECTED])
 
-    def length_at(self, time: int) -> int:
-        """As `lasted`, if the next row has this time. Two long gaps in a row are a longer step."""
-        return self.lasted + min(time - self.last_time, LONGEST_GAP * self.last_gap)
+    @property
+    def unseen(self) -> Floats:
+        """(d,) For how long each variable has had no value."""
+        return np.asarray(self.lasted - self.tally[SEEN])
 
-    def take(self, judged: Judged, i: int, calm: float) -> bool:
-        """Add a row. False if the episode is over: no variable has held it for a `calm`."""
-        time, tally = judged.times.item(i), self.tally
-        self.lasted = self.length_at(time)
+    @property
+    def ages(self) -> Floats:
+        """(d,) How long each fault has lasted, since it began or last paged."""
+        return np.asarray(self.lasted - self.tally[AGED_FROM])
+
+    def since(self, variables: Flags) -> int:
+        """When the first of these variables' faults began."""
+        return int(self.tally[FAULT_START, variables].min())
+
+    def without_faults(self, history: History) -> History:
+        """With gaps where its faults are, which are not yet known to be anything."""
+        starts = np.where(self.at_fault, self.tally[FAULT_START], np.inf)
+        values = np.where(history.times[:, None] >= starts, np.nan, history.values)
+        return History(history.times, values, history.coarse)
+
+    def take(self, judged: Judged, i: int, calm: float, bar: float) -> list[Fault]:
+        """Add a row, at which a score over `bar` may page. Gives the faults that have ended."""
+        time, tally, score = judged.times.item(i), self.tally, judged.score.item(i)
+        # Two long gaps in a row are a longer step.
+        self.lasted += min(time - self.last_time, LONGEST_GAP * self.last_gap)
         self.last_gap, self.last_time = time - self.last_time or self.last_gap, time
-        row = judged.values[i], judged.scores[i], judged.own_scores[i]
+        row = judged.values[i], judged.scores[i], judged.far[i], judged.away_since[i]
         is_fresh = time < self.pages[-1] + calm
-        joining, is_held = _take_scores(tally, *row, self.lasted, self.peak_score, is_fresh)
-        if pages := joining >= 0:
+        joining, is_held, is_calm = _take_scores(
+            tally, *row, time, self.lasted, self.peak_score, is_fresh, bar, calm
+        )
+        if pages := joining >= 0 and time > self.pages[-1]:
             self.pages.append(time)
             tally[JOINED_AT, joining] = time
+        if not self.n_rows:  # What pages is named, whatever its share of the blame.
+            tally[JOINED_AT, judged.scores[i].argmax()] = time
         if is_held:
-            self.last_abnormal = time
-        elif time >= self.last_abnormal + calm:
-            return False
+            self.held_for = self.lasted
+        if is_calm:
+            ended = self.release(self.at_fault & (time >= tally[HELD_AT] + calm), time)
+            if not self.at_fault.any():
+                return ended
         self._note(judged, i)
-        score = judged.score.item(i)
         self.n_rows += 1
-        if pages or score > _THINNING * self.peak_score or self._is_kept():
+        if score > _THINNING * self.peak_score or self._is_kept():
             self._keep(judged, i)
         if score > self.peak_score:
             self.peak_time, self.peak_score = time, score
-        return True
+        return ended if is_calm else []
 
-    def is_news(self, judged: Judged, i: int, calm: float) -> bool:
-        """Whether a row would page or show a recovery. The row is not taken."""
-        trial = deepcopy(self)
-        return not trial.take(judged, i, calm) or trial.pages != self.pages
+    def release(self, variables: Flags, time: int) -> list[Fault]:
+        """End some variables' faults, so that their next are news."""
+        starts, peaks = self.tally[FAULT_START].tolist(), self.tally[FAULT_PEAK].tolist()
+        self.tally[FAULT_PEAK, variables] = 0.0
+        return [
+            Fault(j, int(starts[j]), time, peaks[j]) for j in np.flatnonzero(variables).tolist()
+        ]
+
+    def unmute(self, time: int, score: float) -> None:
+        """It becomes a new incident. Its length still counts, should that be dismissed too."""
+        self.start, self.pages, self.muted = time, [time], False
+        self.peak_time, self.peak_score, self.tally[JOINED_AT] = time, score, 0.0
 
     def describe(self, names: list[str], model: Model) -> Incident:
         tally = self.tally
@@ -174,7 +221,7 @@ class Episode:
         """(d,) Noise too leaves its band now and then, so a small part takes a higher score."""
         tally = self.tally
         is_abnormal = tally[PEAK] > np.where(parts >= _WORTH_TIMING, 1.0, MILD)
-        is_large = (parts >= _LARGE_PART) & (tally[MOVED_AT] < np.inf)
+        is_large = (parts >= WORTH_NAMING / 2) & (tally[MOVED_AT] < np.inf)
         return np.asarray(is_abnormal | is_large | (tally[STUCK] > 0) | (tally[JOINED_AT] > 0))
 
     def _note(self, judged: Judged, i: int) -> None:
@@ -191,8 +238,8 @@ class Episode:
 
     def _keep(self, judged: Judged, i: int) -> None:
         row = np.array([judged.values[i], judged.in_half_bands(i)])[:, None]
-        self.kept_times = np.append(self.kept_times, judged.times[i])[-_MOST_KEPT:]
-        self.kept = np.concatenate([self.kept, row], axis=1)[:, -_MOST_KEPT:]
+        self.kept_times = np.append(self.kept_times, judged.times[i])
+        self.kept = np.concatenate([self.kept, row], axis=1)
         self._components = None
 
     def _find_components(self, model: Model, moved: list[int]) -> Floats:
@@ -213,7 +260,7 @@ class Episode:
 def _holding(tally: Floats, peak_score: float) -> Flags:
     result = np.empty(tally.shape[1], np.bool_)
     for j in range(len(result)):
-        own = tally[PEAK, j]
+        own = tally[FAULT_PEAK, j]
         least = min(max(_BACK * (own if own > 1 else peak_score), HOLD), 1.0)
         result[j] = own > 0 and tally[LATEST, j] > least
     return result
@@ -224,26 +271,47 @@ def _take_scores(
     tally: Floats,
     values: Floats,
     scores: Floats,
-    own_scores: Floats,
+    far: Flags,
+    away_since: Floats,
+    time: int,
     lasted: int,
     peak_score: float,
     is_fresh: bool,
-) -> tuple[int, bool]:
-    """The variable of a new fault, or -1, and whether any holds. A page `is_fresh` for a calm."""
+    bar: float,
+    calm: float,
+) -> tuple[int, bool, bool]:
+    """The variable that pages, or -1; whether any holds; and whether any has been back for a calm.
+
+    A page `is_fresh` for a calm, in which only turning critical is news.
+    """
+    joining = -1
     for j in range(len(values)):
         if values[j] == values[j]:
-            tally[LATEST, j], tally[SEEN, j] = scores[j], lasted
-    # A new fault is a new variable, or a jump far beyond all that one has shown so far. The end of
-    # the first is as sudden as a start, so breadth counts only while that goes on.
-    evidence, joining = scores if _holding(tally, peak_score).any() else own_scores, -1
-    for j in range(len(values)):
-        is_new = not is_fresh and evidence[j] > max(_NEW_FAULT * tally[PEAK, j], 1.0)
-        if is_new and (joining < 0 or scores[j] > scores[joining]):
+            tally[LATEST, j], tally[SEEN, j] = max(scores[j], MILD * far[j]), lasted
+        is_flapping = time < tally[HELD_AT, j] + _FLAPPING * calm
+        known = tally[PEAK, j] if is_flapping and not tally[FAULT_PEAK, j] else tally[FAULT_PEAK, j]
+        is_new = not is_fresh and scores[j] > max(_NEW_FAULT * known, bar)
+        if is_new or tally[FAULT_PEAK, j] == 0:
+            tally[AGED_FROM, j] = lasted
+        is_news = is_new or peak_score < CRITICAL_SCORE <= scores[j]
+        if is_news and (joining < 0 or scores[j] > scores[joining]):
             joining = j
     for j in range(len(values)):
-        if scores[j] > (HOLD if is_fresh or joining >= 0 else 1.0):
+        least = 1.0 if tally[FAULT_PEAK, j] > 1 else bar
+        if scores[j] > (HOLD if is_fresh or joining >= 0 else least):
+            if tally[FAULT_PEAK, j] == 0:
+                tally[FAULT_START, j], tally[HELD_AT, j] = (
+                    max(min(away_since[j], time), time - 2 * calm),
+                    time,
+                )
+            tally[FAULT_PEAK, j] = max(tally[FAULT_PEAK, j], scores[j])
             tally[PEAK, j] = max(tally[PEAK, j], scores[j])
-    return joining, bool(_holding(tally, peak_score).any())
+    holding, is_held, is_calm = _holding(tally, peak_score), False, False
+    for j in range(len(values)):
+        tally[HELD_AT, j] = time if holding[j] else tally[HELD_AT, j]
+        is_held |= holding[j]
+        is_calm |= tally[FAULT_PEAK, j] > 0 and time >= tally[HELD_AT, j] + calm
+    return joining, is_held, is_calm
 
 
 @kernel

@@ -13,7 +13,7 @@ from aca_engine.model.archive import Declared
 from aca_engine.streaming import spread
 from aca_engine.streaming.clock import DAY, HOUR, WEEK, Pace, covered
 from aca_engine.streaming.cycles import learn_cycles
-from aca_engine.streaming.history import History
+from aca_engine.streaming.history import MIN_STREAM_ROWS, History
 from aca_engine.streaming.kernels import rows as kernels
 from aca_engine.streaming.statistics import cell_means, mean, quantile, sample
 
@@ -25,8 +25,6 @@ _LEVEL_REACH = 2.0  # Spreads.
 # A trend needs this many pairs of days, of which this share moved the same way.
 _LEAST_PAIRS, _AGREEMENT = 4, 0.85
 SILENT_GROWTH = 3 * DAY  # How far a trend is carried across a silence.
-
-_NOISIER, _NOISE_ROWS = 1.3, 20
 
 
 @dataclass(frozen=True)
@@ -88,6 +86,11 @@ class Expectation:
     def _has_trend(self) -> bool:
         return bool(self.slope.any())
 
+    @cached_property
+    def unknown(self) -> Integers:
+        """The variables that the history had no value of."""
+        return np.flatnonzero(self.unit >= spread.UNKNOWN / 2)
+
     def widths_at(self, local: Integers) -> NDArray[np.float32]:
         return np.asarray(self.widths.T[local % DAY * self.widths.shape[1] // DAY])
 
@@ -98,7 +101,7 @@ class Expectation:
 
     def follow(self, residuals: Floats, sign: Floats, pace: Pace) -> Floats:
         """Let the level follow (m, d) residuals, in its unit. Gives the level before each."""
-        return _follow(residuals, np.ones(len(residuals), bool), sign, pace, self.level)
+        return _follow(residuals, sign, pace, self.level)
 
 
 def learn_expectation(
@@ -108,8 +111,10 @@ def learn_expectation(
     changes: list[tuple[int, Flags]],
     mattering: ChangeFilter,
     now: int,
-) -> tuple[Expectation, tuple[str, ...], Floats, Floats]:
-    """Also gives the cycles' names, and the departures and level's units of the whole rows.
+) -> tuple[Expectation, tuple[str, ...], Floats, Floats, Floats, Floats]:
+    """Also gives the cycles' names, and as in `Rows`: expected, departures, level and units.
+
+    Only `normal` (n, d) values have a departure.
 
     `changes` has the time of each lasting change, and which variables it moved.
     """
@@ -120,20 +125,21 @@ def learn_expectation(
         Pace.of(history.times[history.coarse :]),
     )
     ages = np.cumsum(np.minimum(np.diff(times, append=now), SILENT_GROWTH)[::-1])[::-1]
-    slope = _slope(ages, values, normal)
+    slope = _slope(ages, np.where(normal, values, np.nan))
     steady = values + np.outer(ages, slope) if slope.any() else values
-    centre = np.nan_to_num(quantile(sample(steady), 0.5))
+    centre = np.nan_to_num(quantile(sample(np.where(normal, steady, np.nan)), 0.5))
     offsets = steady - centre
     cycles = learn_cycles(local, offsets, normal, pace.step)
     usual = cycles.usual[coarse:]
-    residuals = offsets[coarse:] - usual
     times, local, normal = times[coarse:], local[coarse:], normal[coarse:]
+    residuals = np.where(normal, offsets[coarse:] - usual, np.nan)
 
-    least = spread.least_spread(steady[coarse:], mattering.min_amount)
-    observed = covered(history.times).sum()
-    least = np.maximum(least, spread.least_while_young(values[coarse:], normal, observed))
-    some = sample(np.flatnonzero(normal))
-    by_level = spread.spread_by_level(usual[some], residuals[some])
+    counts = np.maximum(np.count_nonzero(normal, axis=0), 1)
+    steady = np.where(normal, steady[coarse:], np.nan)
+    least = spread.least_spread(steady, mattering.min_amount)
+    observed = covered(history.times).sum() * counts / len(times)
+    least = np.maximum(least, spread.least_while_young(steady, observed))
+    by_level = spread.spread_by_level(sample(usual), sample(residuals))
     factors = by_level.at(usual)
     residuals /= factors
     for time, moved in changes:
@@ -141,14 +147,16 @@ def learn_expectation(
     rough = np.fmax(spread.spread_of(sample(residuals)), least)
     level = np.zeros(len(rough))
     residuals /= rough
-    residuals -= _follow(residuals, normal, mattering.sign, pace, level)
-    unit = np.fmax(spread.spread_of(sample(residuals)) * rough, least)
+    residuals -= (levels := _follow(residuals, mattering.sign, pace, level))
+    doubt = 1 + MIN_STREAM_ROWS / 2 / counts  # A few rows may well show too little noise.
+    unit = np.fmax(spread.spread_of(sample(residuals)) * rough * doubt, least)
     residuals *= rough / unit
     departures = np.clip(residuals, -LARGEST_DEPARTURE, LARGEST_DEPARTURE, out=residuals)
 
+    expected = values[coarse:] - departures * unit * factors
     slots = cycles.profile.shape[1]
-    widths = spread.widths_by_slot(departures, local, cycles.edges)
-    departures /= widths[local % DAY * slots // DAY]
+    widths, past_widths = spread.widths_by_slot(departures, local, cycles.edges)
+    departures /= past_widths[local % DAY * slots // DAY]
     none = np.empty(0, np.float32)
     expectation = Expectation(
         origin=np.array([now]),
@@ -161,20 +169,20 @@ def learn_expectation(
         widths=widths.T.astype(np.float32, order="C"),
         level=level * rough / unit,
     ).with_cycles(cycles.profile, by_level.at(cycles.profile))
-    return expectation, cycles.names, departures, unit * factors
+    return expectation, cycles.names, expected, departures, levels * rough / unit, unit * factors
 
 
-def _follow(residuals: Floats, learns: Flags, sign: Floats, pace: Pace, level: Floats) -> Floats:
+def _follow(residuals: Floats, sign: Floats, pace: Pace, level: Floats) -> Floats:
     weight = pace.weight(_LEVEL_LIFE, _LEVEL_STEPS)
-    return kernels.follow_level(residuals, learns, sign, weight, _LEVEL_REACH, level)
+    return kernels.follow_level(residuals, sign, weight, _LEVEL_REACH, level)
 
 
-def _slope(ages: Integers, values: Floats, normal: Flags) -> Floats:
+def _slope(ages: Integers, values: Floats) -> Floats:
     """(d,) The steady rise in a microsecond: week on week if the history allows, or else 0."""
     if (count := int(ages[0] // DAY)) <= _LEAST_PAIRS:
         return np.zeros(values.shape[1])
     lag = 7 if count >= 7 + _LEAST_PAIRS else 1
-    cells = np.where(normal, count - 1 - ages // DAY, -1)
+    cells = count - 1 - ages // DAY
     means = cell_means(values, cells, (count, values.shape[1]))
     rises = (means[lag:] - means[:-lag]) / (lag * DAY)
     steady = np.abs(mean(np.sign(rises))) >= 2 * _AGREEMENT - 1
@@ -184,11 +192,11 @@ def _slope(ages: Integers, values: Floats, normal: Flags) -> Floats:
 
 def _match_noise(residuals: Floats, first: int, moved: Flags, least: Floats) -> None:
     """Make the residuals before a change as large as those from row `first` on, in place."""
-    if min(first, len(residuals) - first) >= _NOISE_ROWS:
+    if min(first, len(residuals) - first) >= MIN_STREAM_ROWS:
         before, after = (
             np.fmax(spread.spread_of(sample(part)), least)
             for part in (residuals[:first], residuals[first:])
         )
-        differs = moved & (after > least) & (np.abs(np.log(after / before)) > np.log(_NOISIER))
+        differs = moved & (after > least)
         # A variable that stood still has no noise to scale.
         residuals[:first, differs] *= np.where(before > least, after / before, np.nan)[differs]

@@ -16,16 +16,16 @@ from aca_engine.model.archive import Archive, Arrays, Declared
 from aca_engine.streaming import episode as tally
 from aca_engine.streaming.clock import WEEK, as_time, to_datetime
 from aca_engine.streaming.history import MIN_STREAM_ROWS, History
-from aca_engine.streaming.incidents import Incident, IncidentVariable
+from aca_engine.streaming.incidents import MILD, Incident, IncidentVariable
 from aca_engine.streaming.lasting_change import Change
-from aca_engine.streaming.record import Record, Verdict, departures_of, span_of
+from aca_engine.streaming.record import Fault, Record, Verdict, departures_of, span_of
 from aca_engine.streaming.refitting import refit
 from aca_engine.streaming.settings import check_settings
 from aca_engine.streaming.updating import Stream
 from aca_engine.streaming.watch import Watch
 
-# The container holds only finite numbers. These stand for NaN and infinity.
-_GAP, _NEVER = -1e300, 1e300
+# The container holds only finite numbers. This stands for infinity, and its negative for NaN.
+_NEVER = 1e300
 
 _HISTORY = {"times": Declared(("n",), "<i8", 1e16), "values": Declared(("n", "d"))}
 _STATE = {
@@ -35,15 +35,16 @@ _STATE = {
     "level": Declared(("d",)),
     "tally": Declared((7, "d")),
 }
-# Places in `status`, and what the first rows of `tally` hold.
-_LAST_TIME, _REFIT_AT, _OPENED, _PEAK_TIME, _PEAK_SCORE = 0, 1, 6, 8, 9
+# What the first rows of `tally` hold.
 _TALLY = [tally.BLAME, tally.TELLING, tally.VALUE, tally.EXPECTED, tally.BROKEN, tally.MOVED_AT]
 _FALSE_ALARM_MARGIN = 1.5
 
 
 def without_gaps(arrays: Arrays) -> Arrays:
     return {
-        name: np.nan_to_num(array, nan=_GAP, posinf=_NEVER) if array.dtype == np.float64 else array
+        name: np.nan_to_num(array, nan=-_NEVER, posinf=_NEVER)
+        if array.dtype == np.float64
+        else array
         for name, array in arrays.items()
     }
 
@@ -51,7 +52,7 @@ def without_gaps(arrays: Arrays) -> Arrays:
 def with_gaps(arrays: Arrays) -> Arrays:
     for array in arrays.values():
         if array.dtype == np.float64:
-            array[array == _GAP], array[array == _NEVER] = np.nan, np.inf
+            array[array == -_NEVER], array[array == _NEVER] = np.nan, np.inf
     return arrays
 
 
@@ -76,10 +77,20 @@ def read_history(archive: Archive, metadata: dict[str, Any], watch: Watch) -> Hi
     return History(times, values, coarse)
 
 
+def faults_of_incidents(watch: Watch) -> list[Fault]:
+    """For the formats that kept none. An accepted level is no fault."""
+    return [
+        Fault(watch.names.index(each.variable), *span_of(incident), incident.peak_score)
+        for incident in watch.record.incidents
+        for each in incident.variables
+        if each.moved and incident.ending != "new_normal"
+    ]
+
+
 def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
     state = with_gaps(archive.arrays(_STATE, d=len(metadata["variables"])))
-    status = state["status"]
-    watch = read_watch(metadata, int(status[_LAST_TIME]))
+    last_time, refit_at, *_, opened_at, _, peak_time, peak_score = state["status"]
+    watch = read_watch(metadata, int(last_time))
     history, width = read_history(archive, metadata, watch), len(watch.names)
     record, now = watch.record, watch.last_time + 1
     ends = dict(map(span_of, record.incidents))
@@ -87,22 +98,21 @@ def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
         gain, size = np.array(parts, float).reshape(2, width)
         shift, moved = np.array(shift, float).reshape(-1, width), (size != 0) | (gain != 1)
         record.changes.append(Change(int(start), ends.get(start, int(start)), moved, shift, gain))
-    for *direction, limit in metadata["false_alarms"]:
-        departures = (
-            np.reshape(direction, width) * limit / _FALSE_ALARM_MARGIN * state["columns"][0]
-        )
-        record.verdicts += _false_alarm(watch, departures)
-
-    opened = None if np.isnan(status[_OPENED]) else int(status[_OPENED])
+    record.faults = faults_of_incidents(watch)
+    opened = None if np.isnan(opened_at) else int(opened_at)
     refit(watch, history if opened is None else history.without([(opened, now)]))
+    for *direction, limit in metadata["false_alarms"]:
+        size = limit / _FALSE_ALARM_MARGIN * state["columns"][0]
+        record.verdicts += _false_alarm(watch, np.reshape(direction, width) * size)
     # A refit that was due may have had a change to take in.
-    if opened is not None or status[_REFIT_AT] > now:
+    if opened is not None or refit_at > now:
         _expect_as_before(watch, state["profile"] + state["level"], metadata["cycles"])
-    watch.refit_at = min(watch.refit_at, int(status[_REFIT_AT]))
-    if status[_REFIT_AT] <= now:
+    watch.refit_at = min(watch.refit_at, int(refit_at))
+    if refit_at <= now:
         watch.refit_soon()
     if opened is not None:
-        _reopen(watch, history, opened, state)
+        episode = watch.episode = _reopened(watch, history, opened, state["tally"])
+        episode.peak_time, episode.peak_score = int(peak_time), float(peak_score)
         if metadata["real"]:
             record.verdicts.append(Verdict("real", opened, now, np.zeros(width)))
     return Stream(watch, history)
@@ -116,7 +126,8 @@ def _false_alarm(watch: Watch, departures: Floats) -> list[Verdict]:
         return -round(float(miss), 2), incident.ending == "false_alarm"
 
     likest = sorted(watch.record.incidents, key=likeness)[-1:]
-    return [Verdict("false_alarm", *span_of(each), departures) for each in likest]
+    spans = [(as_time(each.start), watch.abnormal_time(each)) for each in likest]
+    return [Verdict("false_alarm", start, start + length, departures) for start, length in spans]
 
 
 def _expect_as_before(watch: Watch, profile: Floats, cycles: list[str]) -> None:
@@ -129,22 +140,21 @@ def _expect_as_before(watch: Watch, profile: Floats, cycles: list[str]) -> None:
     watch.model = replace(watch.model, expectation=expectation, cycles=tuple(map(str, cycles)))
 
 
-def _reopen(watch: Watch, history: History, opened: int, state: Arrays) -> None:
+def _reopened(watch: Watch, history: History, opened: int, old: Floats) -> tally.Episode:
     """Take the open incident's rows through the new model, and keep what was said of them."""
-    model = watch.model
+    model, width = watch.model, len(watch.names)
     first = min(int(np.searchsorted(history.times, opened)), len(history.times) - 1)
     times, values = history.times[first:], history.values[first:]
-    judged = model.judge(values, times, watch.changes, alone=False, learns=False)
-    episode = watch.episode = tally.Episode.opening(opened, model.pace.step, len(watch.names))
-    episode.tally[tally.PEAK, state["tally"][0].argmax()] = np.nextafter(1, 2)
+    judged = model.judge(values, times, watch.changes, np.zeros(width, bool))
+    episode, blamed = tally.Episode.opening(opened, model.pace.step, width), old[0].argmax()
     for i in range(len(times)):
-        episode.last_abnormal = times.item(i)
-        episode.take(judged, i, model.calm)
-    episode.tally[_TALLY], episode.pages = state["tally"][: len(_TALLY)], [opened]
+        episode.tally[tally.FAULT_PEAK, blamed] = max(episode.tally[tally.PEAK, blamed], MILD)
+        episode.tally[[tally.FAULT_START, tally.HELD_AT], blamed] = opened, times[i]
+        episode.take(judged, i, model.calm, 1.0)
+    episode.tally[_TALLY], episode.pages = old[: len(_TALLY)], [opened]
     episode.tally[tally.TELLING] = np.minimum(episode.tally[tally.TELLING], 2.0)  # Another unit.
     episode.tally[[tally.JOINED_AT, tally.STUCK]] = 0.0
-    episode.peak_time = int(state["status"][_PEAK_TIME])
-    episode.peak_score = float(state["status"][_PEAK_SCORE])
+    return episode
 
 
 def _incident(stored: dict[str, Any], names: list[str]) -> Incident:

@@ -8,7 +8,7 @@ from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.streaming.clock import DAY, MINUTE
 from aca_engine.streaming.statistics import cell_means
 
-MIN_STREAM_ROWS = 50
+MIN_STREAM_ROWS = 14
 
 Span = tuple[int, int]
 """From one time until just before another."""
@@ -18,7 +18,6 @@ _MOST_CELLS = 600_000
 _MOST_ROWS = (9_000, 45_000)
 _COARSE_STEP = 5 * MINUTE
 _KEPT_ROWS = 200  # However few days they make. Four weeks of daily rows show no tail.
-_ROOM = 512
 
 
 def within(times: Integers, spans: Iterable[Span]) -> Flags:
@@ -46,7 +45,7 @@ class History:
     def append(self, times: Integers, values: Floats) -> None:
         start, end = self._count, self._count + len(times)
         if end > len(self._times):
-            room = len(times) + _ROOM
+            room = len(times) + _KEPT_ROWS
             self._times = np.concatenate([self.times, np.zeros(room, np.int64)])
             self._values = np.vstack([self.values, np.zeros((room, values.shape[1]))])
         self._times[start:end], self._values[start:end], self._count = times, values, end
@@ -58,12 +57,20 @@ class History:
             return self
         return History(self.times[keep], self.values[keep], int(keep[: self.coarse].sum()))
 
+    def capacity(self, days: int, step: int) -> int:
+        """How many rows `trimmed` keeps as they came."""
+        return min(max(days * DAY // step, _KEPT_ROWS), self._most_rows)
+
+    @property
+    def _most_rows(self) -> int:
+        return int(np.clip(_MOST_CELLS // self._values.shape[1], *_MOST_ROWS))
+
     def trimmed(self, days: int) -> "History":
         """The last `days` days. Days of silence don't count, so that one can't erase the past."""
         observed = np.cumsum(np.minimum(np.diff(self.times), DAY)[::-1])
         first = max(0, min(int((observed >= days * DAY).sum()), self._count - _KEPT_ROWS))
         times, values, coarse = self.times[first:], self.values[first:], max(self.coarse - first, 0)
-        old = len(times) - int(np.clip(_MOST_CELLS // values.shape[1], *_MOST_ROWS))
+        old = len(times) - self._most_rows
         if old <= coarse:
             return History(times, values, coarse)
         cells = times[:old] // _COARSE_STEP

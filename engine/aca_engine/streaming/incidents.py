@@ -11,8 +11,15 @@ from aca_engine.explanation.wording import describe_departure
 
 Ending = Literal["recovered", "new_normal", "false_alarm", "ignored", "no_data"]
 
+MILD = 1.5
+"""A score up to this may well be chance."""
+CLEAR = 2.5
+"""A fault with a higher score is never learned as normal, unless it lasts or keeps a schedule."""
+CRITICAL_SCORE = 10.0
+"""From this score on, only a verdict makes a lasting fault normal."""
+
 _MOST_NAMED = 3
-_WORTH_NAMING = 0.25  # Of the first variable's share.
+WORTH_NAMING = 0.25  # Of the first variable's share.
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ def sentence(
 
     `only_stuck` names those that have stopped changing inside their bands.
     """
-    named = [each for each in first if each.share >= _WORTH_NAMING * first[0].share]
+    named = [each for each in first if each.share >= WORTH_NAMING * first[0].share]
     late = joined[1 - _MOST_NAMED :]
     shown = [*named[: _MOST_NAMED - len(late)], *late]
     clauses: list[str] = []

@@ -7,11 +7,10 @@ import numpy as np
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.streaming.clock import DAY
 from aca_engine.streaming.expected import Expectation
-from aca_engine.streaming.statistics import MAD_OF_NORMAL, cell_means, quantile
+from aca_engine.streaming.history import MIN_STREAM_ROWS
+from aca_engine.streaming.statistics import BAND, MAD_OF_NORMAL, cell_means, quantile
 
-_ENOUGH_ROWS = 12
-_SURELY_FACTOR = 5.0  # With fewer rows than enough, a change of this many times is a factor.
-_STRAY = 3.0  # Spreads.
+_SURELY_FACTOR = 5.0  # With only a few rows, a change of this many times is a factor.
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def measure_change(
             shift[0, j], gain[j] = _line(values[rows, j], expected[rows, j], spreads[rows, j])
     # When the load doubles, a nightly job doesn't.
     misses = values - shift - gain * expected
-    apart = in_job & (gain != 1) & (np.abs(misses) > _STRAY * gain * spreads)
+    apart = in_job & (gain != 1) & (np.abs(misses) > BAND * gain * spreads)
     if apart.any():
         slots = before.widths.shape[1]
         cells = local % DAY * slots // DAY
@@ -79,7 +78,7 @@ def _line(values: Floats, expected: Floats, spreads: Floats) -> tuple[float, flo
     clear = np.abs(expected) > spreads  # No factor leads away from 0.
     if clear.mean() <= 0.5 or (factor := float(_settled(values[clear] / expected[clear]))) < 0:
         best = amount
-    elif len(values) < _ENOUGH_ROWS:
+    elif len(values) < MIN_STREAM_ROWS:
         return (0.0, factor) if not 1 / _SURELY_FACTOR < factor < _SURELY_FACTOR else amount
     else:
 
@@ -89,12 +88,12 @@ def _line(values: Floats, expected: Floats, spreads: Floats) -> tuple[float, flo
             return float(np.log(miss) + 0.1 * abs(np.log(miss / max(line[1], 1e-9))))
 
         best = min(amount, (0.0, factor), key=cost)
-    if len(values) < _ENOUGH_ROWS or expected.std() < _STRAY * np.median(spreads):
+    if len(values) < MIN_STREAM_ROWS or expected.std() < BAND * np.median(spreads):
         return best
     # A wide swing shows both. Least squares keep the variables' relations, which medians blur.
     for _ in range(2):
         misses = np.abs(values - best[0] - best[1] * expected)
-        near = misses <= _STRAY * np.median(misses) / MAD_OF_NORMAL
+        near = misses <= BAND * np.median(misses) / MAD_OF_NORMAL
         swing = expected[near] - expected[near].mean()
         gain = max(float(swing @ values[near] / (swing @ swing + 1e-300)), 0.0)
         best = float(np.mean(values[near] - gain * expected[near])), gain

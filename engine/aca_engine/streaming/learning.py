@@ -2,31 +2,26 @@
 
 import numpy as np
 
-from aca_engine.arrays import Flags, Floats, Integers
+from aca_engine.arrays import Floats, Integers
 from aca_engine.changes import ChangeFilter
 from aca_engine.notices import Notice
-from aca_engine.streaming.bank import Bank
-from aca_engine.streaming.clock import HOUR, WEEK, Clock, Pace, covered, to_datetime
+from aca_engine.streaming.bank import REFERENCE_ROWS, Bank
+from aca_engine.streaming.clock import Clock, Pace, to_datetime
 from aca_engine.streaming.expected import learn_expectation
-from aca_engine.streaming.history import MIN_STREAM_ROWS, History, within
+from aca_engine.streaming.history import MIN_STREAM_ROWS, History
 from aca_engine.streaming.kernels.rows import first_time_away
-from aca_engine.streaming.model import MILD, Model
-from aca_engine.streaming.record import Record, span_of
+from aca_engine.streaming.model import Model
+from aca_engine.streaming.record import Record
 from aca_engine.streaming.settings import Settings
 from aca_engine.streaming.spread import deviation_of
-from aca_engine.streaming.statistics import quantile, sample
-from aca_engine.streaming.threshold import STORM, Calibration
+from aca_engine.streaming.statistics import BAND, quantile, sample
+from aca_engine.streaming.threshold import Calibration
 from aca_engine.streaming.views import VIEWS
 from aca_engine.streaming.views.shift import Shift, running_medians
 from aca_engine.streaming.views.view import Rows
 
-# One normal value in a thousand lies outside the band. Bursts may widen it to twice that.
-_BAND, _OUTSIDE = 3.3, 0.001
-_FAR_OUTSIDE = 4.0  # Half bands. A variable that stays so far out always alerts.
-_LASTING_A_WEEK, _BRIEF_A_WEEK = 3, 1  # How many incidents a history may hold, in budgets.
 # Blame is measured in the departures' deviation, plus shares of the variable's own and its range.
 _OF_DEVIATION, _OF_RANGE = 0.1, 0.03
-_REFERENCE_ROWS = 128
 _ABSURD, _ABSURD_RANK = 1000.0, 10  # A value is absurd at this many times the tenth largest.
 
 
@@ -39,48 +34,47 @@ def learn(
     now: int,
 ) -> Model:
     """The model for the rows from `now` on."""
-    history, clock = history.without(record.real_spans()), Clock(settings.timezone)
     times, coarse, values = history.times, history.coarse, history.values.copy()
-    local, pace = clock.local(times), Pace.of(times[coarse:])
-    normal = record.as_of_now(times, local, values, names, clock)
-    if np.count_nonzero(normal[coarse:]) < MIN_STREAM_ROWS:
-        normal[:] = True
+    clock, pace = Clock(settings.timezone), Pace.of(times[coarse:])
+    local = clock.local(times)
+    normal = record.as_of_now(times, local, values, clock)
     notices = _drop_absurd(values, times, names)
+    normal &= values == values
+    # A variable with only a few values is not judged yet, unless all are like that.
+    counts = np.count_nonzero(normal[coarse:], axis=0)
+    normal[:, counts < min(MIN_STREAM_ROWS, counts.max())] = False
     whole_range = np.fmax.reduce(values) - np.fmin.reduce(values)
     moves = [(each.start, each.moved) for each in record.changes if not each.undone]
-    expectation, cycles, departures, units = learn_expectation(
+    expectation, cycles, expected, departures, levels, units = learn_expectation(
         History(times, values, coarse), local, normal, moves, changes, now
     )
-    times, values, normal = times[coarse:], values[coarse:], normal[coarse:]
+    times, values, normal = (
+        times[coarse:],
+        np.where(normal, values, np.nan)[coarse:],
+        normal[coarse:],
+    )
     matters = values == values
     if changes.active:
-        matters &= ~changes.ignores(values, values - departures * units)
+        matters &= ~changes.ignores(values, expected)
 
-    some = sample(np.flatnonzero(normal))
-    usual = departures[some]
-    tails = np.nan_to_num(quantile(usual, np.array([_OUTSIDE, 1 - _OUTSIDE]))) * [[-1], [1]]
-    band, bank = tails.clip(_BAND, 2 * _BAND), Bank.learn(departures)
+    usual = sample(departures)
+    calibration = Calibration.of(times, departures, settings.false_alerts_per_week)
+    band, bank = calibration.peaks(departures).clip(BAND, 2 * BAND), Bank.learn(departures)
     in_job = expectation.widths_at(local[coarse:]) > 1
     along = bank.project(departures)
-    rows = Rows(times, values, departures, units, in_job, matters, along, band, bank, pace)
-    medians, _ = rows.medians = running_medians(rows)
-    budget = settings.false_alerts_per_week
-    calibration = Calibration.of(times, budget)
-    if record.count_surprises(now - WEEK, MILD, clock) < STORM * max(budget, 1):
-        calibration = _without_incidents(calibration, rows, medians, record, normal, budget)
-    margins = calibration.margins(departures)
-    views = {name: view.learn(rows, calibration, margins) for name, view in VIEWS.items()}
+    rows = Rows(
+        times, values, departures, expected, levels, units, in_job, matters, along, band, bank, pace
+    )
+    views = {name: view.learn(rows, calibration) for name, view in VIEWS.items()}
 
     shift = views["shift"]
     assert isinstance(shift, Shift)
-    # A shift that alerts lies outside the band, and one far outside it alerts.
-    bars = shift.scales[1:]
-    shown_band = np.maximum(np.minimum(band, bars), np.maximum(bars / _FAR_OUTSIDE, _BAND))
+    medians, bars = running_medians(rows)[0], shift.scales[1:]
     away_since = np.full(len(names), np.inf)
     first_time_away(np.abs(medians) > bars.max(axis=0), departures, times, away_since)
-    blame_unit = deviation_of(usual * units[some]) + _OF_DEVIATION * deviation_of(values[some])
+    blame_unit = deviation_of(usual * sample(units)) + _OF_DEVIATION * deviation_of(sample(values))
     blame_unit += _OF_RANGE * np.nan_to_num(whole_range)
-    reference = np.nan_to_num(usual[:: 1 + len(usual) // _REFERENCE_ROWS] / shown_band[1])
+    reference = np.nan_to_num(usual[:: 1 + len(usual) // REFERENCE_ROWS] / band[1])
     return Model(
         clock=clock,
         pace=pace,
@@ -90,31 +84,11 @@ def learn(
         bank=bank,
         views=views,
         band=band,
-        shown_band=shown_band,
         floor=np.where(np.fmin.reduce(history.values) >= 0, 0.0, -1e299),
         blame_unit=np.maximum(blame_unit, expectation.unit),
         reference=reference.clip(-1, 1).astype(np.float32),
         away_since=away_since,
         recent_breadth=np.zeros(1),
-    )
-
-
-def _without_incidents(
-    calibration: Calibration,
-    rows: Rows,
-    medians: Floats,
-    record: Record,
-    normal: Flags,
-    budget: float,
-) -> Calibration:
-    """Or each would raise the threshold that its like must pass."""
-    weeks = max(budget, 1) * covered(rows.times).sum() / WEEK
-    clear = [span_of(each) for each in record.incidents if each.peak_score > MILD]
-    brief = [(start, end) for start, end in clear if end - start <= 2 * max(HOUR, rows.pace.step)]
-    return (
-        calibration.without_pages(within(rows.times, brief) & ~normal, rows.departures)
-        .without_incidents(medians, _LASTING_A_WEEK * weeks)
-        .without_incidents(rows.departures, _BRIEF_A_WEEK * weeks)
     )
 
 

@@ -13,23 +13,21 @@ from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
 from aca_engine.notices import Notice
 from aca_engine.streaming.bank import Bank
-from aca_engine.streaming.clock import MINUTE, Clock, Pace
+from aca_engine.streaming.clock import FEWEST_STEPS, MINUTE, Clock, Pace
 from aca_engine.streaming.expected import LARGEST_DEPARTURE, Expectation
 from aca_engine.streaming.kernels.rows import first_time_away, greatest
+from aca_engine.streaming.statistics import BAND
+from aca_engine.streaming.views.relation import RELATED
+from aca_engine.streaming.views.sudden import RECENT
 from aca_engine.streaming.views.view import Rows, View
 
 HOLD = 0.6
 """The score down to which a variable keeps an incident open."""
-MILD = 1.5
-"""A score up to this may well be chance."""
 
-_CALM, _CALM_STEPS = 30 * MINUTE, 3
+_CALM = 30 * MINUTE
 _NOTHING = 0.05  # Spreads. An expected value under this is 0.
-_BROKEN = 3.0  # Standard deviations from what the other variables imply.
-_RELATED = 0.75  # Spreads. A variable has a relation if the others imply it more closely.
 # The blame for being abnormal at all, which a variable's size may not show.
 _EVIDENCE = 6.0
-_LINGERING, _OF_RECENT = 15 * MINUTE, 0.9  # The half-life and weight of recent breadth in a score.
 
 
 @dataclass(slots=True)
@@ -38,7 +36,8 @@ class Judged:
 
     Attributes
     ----------
-    scores, own_scores : (m, d) Each variable's greatest in any view, and in any but breadth.
+    scores : (m, d) Each variable's greatest in any view.
+    far : (m, d) Where a variable has not recovered, whatever its score.
     broken, implied : (m, d) Where a relation is broken, and what the other variables imply.
     away_since : (m, d) When each variable left its usual range, or infinity.
     """
@@ -52,7 +51,7 @@ class Judged:
     depth: Floats
     projection: Floats
     scores: Floats
-    own_scores: Floats
+    far: Flags
     blame: Floats
     broken: Flags
     implied: Floats
@@ -73,8 +72,6 @@ class Model:
     Attributes
     ----------
     band : (2, d) How many spreads below and above normal values reach.
-    shown_band : (2, d) The same, made to agree with the threshold for shifts. It is shown unless
-        many variables move together.
     floor : (d,) 0 for a variable that has never been negative.
     reference : (r, d) Normal departures in half bands, to set an incident's against.
     away_since : (d,) As in `Judged`, at the last row.
@@ -89,7 +86,6 @@ class Model:
     bank: Bank
     views: dict[str, View]
     band: Floats
-    shown_band: Floats
     floor: Floats
     blame_unit: Floats
     reference: NDArray[np.float32]
@@ -97,7 +93,7 @@ class Model:
     recent_breadth: Floats
 
     ARRAYS: ClassVar = {
-        **dict.fromkeys(["band", "shown_band"], Declared((2, "d"))),
+        "band": Declared((2, "d")),
         **dict.fromkeys(["floor", "blame_unit", "away_since"], Declared(("d",))),
         "recent_breadth": Declared((1,)),
         "reference": Declared(("r", "d"), "<f4", 1.0),
@@ -106,22 +102,34 @@ class Model:
     @cached_property
     def calm(self) -> float:
         """How long an incident's variables must be back before it closes."""
-        return self.pace.span(_CALM, min(max(_CALM / self.pace.step, 1), _CALM_STEPS))
+        return self.pace.span(_CALM, min(max(_CALM / self.pace.step, 1), FEWEST_STEPS))
 
     def memories(self) -> list[Floats]:
         """The arrays that rows change."""
         of_views = (each for view in self.views.values() for each in view.memories)
         return [self.expectation.level, self.away_since, self.recent_breadth, *of_views]
 
+    def continue_from(self, old: "Model", at_fault: Integers) -> None:
+        """A fit leaves out the open faults, so their variables keep the old model's memories."""
+        for name, view in self.views.items():
+            view.settle()
+            for new, kept in zip(view.memories, old.views.get(name, view).memories, strict=True):
+                if new.ndim > 1:
+                    new[..., at_fault] = kept[..., at_fault]
+
     def judge(
-        self, values: Floats, times: Integers, changes: ChangeFilter, *, alone: bool, learns: bool
+        self, values: Floats, times: Integers, changes: ChangeFilter, learns: Flags | None
     ) -> Judged:
-        """Score the next (m, d) rows, or else each `alone`, which changes nothing."""
+        """Score the next (m, d) rows, from which the level of some variables `learns`.
+
+        With None, each row is scored alone, which changes nothing.
+        """
         expectation, bank, local = self.expectation, self.bank, self.clock.local(times)
         usual, units, spreads = expectation.at(times, local)
-        level = expectation.level
-        if learns:
-            level = expectation.follow((values - usual) / units, changes.sign, self.pace)
+        level, alone = expectation.level, learns is None
+        if learns is not None:
+            residuals = np.where(learns, (values - usual) / units, np.nan)
+            level = expectation.follow(residuals, changes.sign, self.pace)
         expected = usual + units * level
         departures = (values - expected) / spreads
         departures = np.minimum(np.maximum(departures, -LARGEST_DEPARTURE), LARGEST_DEPARTURE)
@@ -130,32 +138,38 @@ class Model:
             matters &= ~changes.ignores(values, expected)
         along, in_job = bank.project(departures), spreads > units
         rows = Rows(
-            times, values, departures, units, in_job, matters, along, self.band, bank, self.pace
+            times,
+            values,
+            departures,
+            expected,
+            level,
+            units,
+            in_job,
+            matters,
+            along,
+            self.band,
+            bank,
+            self.pace,
         )
-        seen = {
-            name: np.zeros(values.shape) if alone and view.memories else view.scores(rows)
-            for name, view in self.views.items()
-        }
-        broad, stuck = seen.pop("breadth"), seen.pop("stuck")
-        shown = broad * rows.outside()  # An incident must have something to show.
+        seen, rows.breadth, rows.far = rows.seen, np.zeros(len(times)), np.zeros(values.shape, bool)
+        for name, view in self.views.items():
+            seen[name] = np.zeros(values.shape) if alone and view.memories else view.scores(rows)
+        stuck, sudden = seen.pop("stuck"), seen.pop("sudden")
         # A stuck value is a fault on either side of the expected one.
         own_scores = np.maximum(reduce(np.maximum, seen.values()) * matters, stuck)
-        scores = np.maximum(own_scores, shown)
+        scores = np.maximum(own_scores, sudden)
         recent = np.zeros(1) if alone else self.recent_breadth
-        weight = self.pace.weight(_LINGERING, 1)
+        weight = self.pace.weight(RECENT, 1)
 
         least = changes.min_change, changes.min_amount
-        expected, lower, upper = _bands(
-            expected, spreads, shown, self.band, self.shown_band, self.floor, *least
-        )
+        expected, lower, upper = _bands(expected, spreads, self.band, self.floor, *least)
         outside, held = matters & ((values < lower) | (values > upper)), scores > HOLD
         blame = _blame(departures, spreads, matters, self.blame_unit)
         broken, implied = held, expected
         if np.count_nonzero(held):
-            width = values.shape[1]
-            unexplained, noise = along[:, :width], bank.noise[:width]
-            broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > _BROKEN * noise)
-            broken &= matters & ~outside & (noise < _RELATED)
+            unexplained, noise = along[:, : values.shape[1]], bank.noise
+            broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > BAND * noise)
+            broken &= matters & ~outside & (noise < RELATED)
             implied = (values - unexplained * spreads).clip(lower, upper)
             blame += _EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
         since = self.away_since.copy() if alone else self.away_since
@@ -165,11 +179,11 @@ class Model:
             expected=expected,
             lower=lower,
             upper=upper,
-            score=_row_scores(greatest(scores), greatest(broad), weight, recent),
+            score=_row_scores(greatest(scores), rows.breadth, weight, recent),
             depth=bank.depth(departures, along),
             projection=along[:, values.shape[1] :],
             scores=scores,
-            own_scores=own_scores,
+            far=rows.far,
             blame=blame,
             broken=broken,
             implied=implied,
@@ -184,8 +198,7 @@ def _row_scores(highest: Floats, breadth: Floats, weight: float, recent: Floats)
     result = np.empty(len(highest))
     for i in range(len(highest)):
         recent[0] += weight * (breadth[i] - recent[0])
-        rank = min(_OF_RECENT * recent[0] + (1 - _OF_RECENT) * breadth[i], 1.0)
-        result[i] = max(highest[i] * min(highest[i], 1.0) ** 4, rank)
+        result[i] = max(highest[i] * min(highest[i], 1.0) ** 4, min(recent[0], 1.0))
     return result
 
 
@@ -193,9 +206,7 @@ def _row_scores(highest: Floats, breadth: Floats, weight: float, recent: Floats)
 def _bands(
     expected: Floats,
     spreads: Floats,
-    breadth: Floats,
     band: Floats,
-    shown_band: Floats,
     floor: Floats,
     min_change: Floats,
     min_amount: Floats,
@@ -204,11 +215,10 @@ def _bands(
     middle, lower, upper = np.empty(spreads.shape), np.empty(spreads.shape), np.empty(spreads.shape)
     for i in range(len(spreads)):
         for j in range(len(floor)):
-            spread, is_broad = spreads[i, j], breadth[i, j] > 1
+            spread = spreads[i, j]
             value = expected[i, j] if abs(expected[i, j]) > _NOTHING * spread else 0.0
             middle[i, j] = value = max(value, floor[j])
-            below = (band[0, j] if is_broad else shown_band[0, j]) * spread
-            above = (band[1, j] if is_broad else shown_band[1, j]) * spread
+            below, above = band[0, j] * spread, band[1, j] * spread
             least = max(min_change[j] * abs(value), min_amount[j])
             lower[i, j] = max(value - max(below, least), floor[j])
             upper[i, j] = value + max(above, least)

@@ -10,18 +10,18 @@ from aca_engine.runtime import serial_blas
 from aca_engine.streaming.clock import DAY, HOUR, WEEK, covered
 from aca_engine.streaming.cycles import HISTORY_NEEDED, time_spanned
 from aca_engine.streaming.episode import Episode
-from aca_engine.streaming.history import History, within
+from aca_engine.streaming.history import MIN_STREAM_ROWS, History, within
+from aca_engine.streaming.incidents import CRITICAL_SCORE
 from aca_engine.streaming.lasting_change import Change, measure_change
 from aca_engine.streaming.learning import learn
 from aca_engine.streaming.watch import Watch
 
 # A refit is due when the history has grown by this share, or else after this long.
-_GROWTH, _LONGEST_WAIT, _LONGEST_WAIT_STEPS = 1 / 3, 3.5 * DAY, 28
+_GROWTH, _LONGEST_WAIT = 1 / 3, 3.5 * DAY
 # Streams that were fitted together, or that share a fault or a silence, must not all refit at one
 # row. So the wait varies by this share, and then each takes up to this long more.
 _JITTER, _SPARE, _MOST_SPARE_ROWS = 0.3, 2 * HOUR, 60
-_AFTER_INCIDENT, _AFTER_INCIDENT_STEPS = 20 * HOUR, 7  # The least time between refits.
-_MOST_FORMERS = 2
+_AFTER_INCIDENT = 0.25  # Of the usual wait. An incident's end may bring the refit forward to then.
 
 
 def first_fit(watch: Watch, history: History) -> History:
@@ -32,37 +32,47 @@ def first_fit(watch: Watch, history: History) -> History:
         start = int(model.away_since[moved].max())
         model.expectation.level[moved] = 0.0  # It has begun to follow the change.
         watch.record.changes.append(Change.unmeasured(start, now, moved))
-        watch.formers[start], watch.n_fits = model.expectation, 0
+        last = watch.judge_alone(history.values[-1:], history.times[-1:])
+        if last.score[0] < CRITICAL_SCORE:  # Or the way back may be an outage.
+            watch.formers[start] = model.expectation
+        watch.n_fits = 0
         history = refit(watch, history)
     return history
 
 
 def refit(watch: Watch, history: History) -> History:
     """Give the watch a model for the rows to come. Returns the history to keep."""
-    now = watch.last_time + 1
-    if watch.episode:  # A real one. Its last day is kept, in case it is accepted after all.
-        _schedule(watch, history, watch.longest_incident)
-        return history.without([(watch.episode.start, now - int(watch.longest_incident))])
-    settings = watch.settings
+    now, settings, episode = watch.last_time + 1, watch.settings, watch.episode
+    if episode:  # However long it lasts, half of the history is from before it.
+        half = history.capacity(settings.history_days, watch.model.pace.step) // 2
+        history = history.without(
+            [(episode.since(episode.at_fault), history.times[-half:].item(0))]
+        )
     history = history.without(watch.record.forgotten).trimmed(settings.history_days)
     record = watch.record = watch.record.since(history.times.item(0), now)
+    sound = episode.without_faults(history) if episode else history
     for place, change in enumerate(record.changes):
         if not len(change.shift):
             rows = within(history.times, [(change.start, change.end)])
-            times, values, model = history.times[rows], history.values[rows], watch.model
+            times, values, model = history.times[rows], sound.values[rows], watch.model
             local = model.clock.local(times)
             record.changes[place] = measure_change(change, times, local, values, model.expectation)
     recent = [each.start for each in record.changes if now < each.end + WEEK]
-    watch.formers = {x: watch.formers[x] for x in recent[-_MOST_FORMERS:] if x in watch.formers}
+    watch.formers = {x: watch.formers[x] for x in recent[-2:] if x in watch.formers}
 
     with serial_blas():
-        watch.model = learn(history, record, watch.names, settings, watch.changes, now)
+        model = learn(sound, record, watch.names, settings, watch.changes, now)
+    if watch.n_fits and hasattr(watch, "model"):
+        model.continue_from(watch.model, np.flatnonzero(watch.at_fault))
+    watch.model = model
     watch.n_fits, watch.fitted_at = watch.n_fits + 1, now
-    observed, step = covered(history.times[history.coarse :]).sum(), watch.model.pace.step
+    fine, step = slice(history.coarse, None), model.pace.step
+    # The newest variable needs the most refits.
+    first = (history.values[fine] == history.values[fine]).argmax(axis=0).max()
+    observed = max(covered(history.times[fine])[first:].sum(), MIN_STREAM_ROWS * step)
     watch.spanned, wait = time_spanned(history.times, step), _wait(observed, step)
     _schedule(watch, history, wait)
-    rest = max(_AFTER_INCIDENT * watch.model.pace.maturity, _AFTER_INCIDENT_STEPS * step)
-    watch.refit_from = now + int(min(wait, rest))
+    watch.refit_from = now + int(max(_AFTER_INCIDENT * wait, min(wait, MIN_STREAM_ROWS * step)))
     return history
 
 
@@ -105,7 +115,7 @@ def cycles_due(watch: Watch) -> dict[str, int]:
 
 
 def _wait(observed: float, step: int) -> float:
-    return min(_GROWTH * observed, max(_LONGEST_WAIT, _LONGEST_WAIT_STEPS * step))
+    return min(_GROWTH * observed, max(_LONGEST_WAIT, 2 * MIN_STREAM_ROWS * step))
 
 
 def _schedule(watch: Watch, history: History, wait: float) -> None:

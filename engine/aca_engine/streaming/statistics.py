@@ -9,6 +9,8 @@ from aca_engine.streaming.kernels import history as kernels
 
 Array = TypeVar("Array", Floats, Integers)
 
+BAND = 3.3
+"""Standard deviations. One normal value in a thousand lies further out."""
 MAD_OF_NORMAL = 0.6745
 _SAMPLE_ROWS = 3000
 _PLACES = (np.arange(_SAMPLE_ROWS) + np.arange(_SAMPLE_ROWS) * (5**0.5 - 1) / 2 % 1) / _SAMPLE_ROWS

@@ -1,34 +1,36 @@
 """A stream's file, in the same container as a model's. Each format keeps a reader of its own."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
-from typing import Any
+from dataclasses import asdict, fields, replace
+from typing import Any, get_args
 
 import numpy as np
 
-from aca_engine.checks import Count, Real
+from aca_engine.checks import Choice, Count, Real
 from aca_engine.errors import ACAError, ModelFileError
 from aca_engine.model.archive import Archive, Arrays, Declared, open_archive, write_archive
 from aca_engine.notices import Notice
 from aca_engine.streaming.bank import N_COMPONENTS, Bank
-from aca_engine.streaming.clock import Clock, Pace
-from aca_engine.streaming.episode import Episode
+from aca_engine.streaming.clock import Clock, Pace, as_time
+from aca_engine.streaming.episode import FAULT_PEAK, FAULT_START, HELD_AT, PEAK, TALLY_SIZE, Episode
 from aca_engine.streaming.expected import Expectation
 from aca_engine.streaming.format_1 import (
+    faults_of_incidents,
     read_format_1,
     read_history,
     read_watch,
     with_gaps,
     without_gaps,
 )
-from aca_engine.streaming.incidents import Incident
+from aca_engine.streaming.incidents import Ending, Incident
 from aca_engine.streaming.lasting_change import Change
 from aca_engine.streaming.model import Model
-from aca_engine.streaming.record import Verdict
+from aca_engine.streaming.record import Fault, Verdict
+from aca_engine.streaming.refitting import refit
 from aca_engine.streaming.updating import Stream
 from aca_engine.streaming.views import VIEWS
 
-STREAM_FORMAT = 2
+STREAM_FORMAT = 3
 
 _WATCH = ("refit_at", "spare_rows", "refit_from", "wary_until", "fitted_at", "spanned")
 _EPISODE = [each for each in fields(Episode) if each.type in (int, float, bool)]
@@ -47,13 +49,15 @@ def write_stream(stream: Stream) -> bytes:
         "timezone": model.clock.timezone,
         "pace": asdict(model.pace),
         "cycles": model.cycles,
+        "views": list(model.views),
         "notices": [asdict(each) for each in model.notices],
         "formers": list(watch.formers),
         "episode": episode
-        and {x: getattr(episode, x) for x in ("pages", *(f.name for f in _EPISODE))},
+        and {x: getattr(episode, x) for x in ("pages", "ending", *(f.name for f in _EPISODE))},
         "incidents": [_incident_as_json(each) for each in record.incidents],
         "verdicts": [_as_json(each) for each in record.verdicts],
         "changes": [_as_json(each) for each in record.changes],
+        "faults": record.faults,
         "ignored": record.ignored,
         "forgotten": record.forgotten,
     }
@@ -70,20 +74,48 @@ def read_stream(data: bytes, max_bytes: int) -> Stream:
         metadata = archive.metadata()
         if "stream_format" not in metadata:
             raise ModelFileError("This file holds no stream. A model's file opens with ACA.load.")
-        if (version := metadata["stream_format"]) not in (1, STREAM_FORMAT):
+        if (version := metadata["stream_format"]) not in (1, 2, STREAM_FORMAT):
             raise ModelFileError(
                 f"The stream file has format version {version!r:.20}, and this release reads up "
                 f"to version {STREAM_FORMAT}. Upgrade, or fit the stream again.",
                 code="unknown_model_format",
             )
-        return (read_format_1 if version == 1 else _read_format_2)(archive, metadata)
+        return {1: read_format_1, 2: _read_format_2}.get(version, _read)(archive, metadata)
 
 
 def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
+    """Its thresholds were another method's, so they are learned again. It knew no faults."""
+    if episode := metadata["episode"]:
+        episode |= {"ending": "recovered", "held_for": episode["lasted"]}
+    stream = _read(archive, metadata | {"faults": []}, tally_size=FAULT_PEAK)
+    watch, record = stream.watch, stream.watch.record
+    record.faults = faults_of_incidents(watch)
+    if opened := watch.episode:
+        tally = opened.tally = np.pad(opened.tally, [(0, TALLY_SIZE - FAULT_PEAK), (0, 0)])
+        tally[FAULT_PEAK], tally[FAULT_START] = tally[PEAK], opened.start
+        tally[HELD_AT] = watch.last_time
+    lengths = {as_time(each.start): watch.abnormal_time(each) for each in record.incidents}
+    record.verdicts = [
+        replace(x, end=x.start + lengths.get(x.start, x.end - x.start)) for x in record.verdicts
+    ]
+    if stream.history and metadata["spare_rows"]:
+        old, refit_at = watch.model, watch.refit_at
+        stream.history = refit(watch, stream.history)
+        # Until the next refit, so that charts show no step at the upgrade.
+        watch.model = replace(watch.model, expectation=old.expectation, cycles=old.cycles)
+        watch.refit_at = min(watch.refit_at, refit_at)
+    return stream
+
+
+def _read(
+    archive: Archive,
+    metadata: dict[str, Any],
+    tally_size: int = TALLY_SIZE,
+) -> Stream:
     watch = read_watch(metadata, int(metadata["last_time"]))
     width = len(watch.names)
     turned = width + min(N_COMPONENTS, width)
-    sizes = {"d": width, "d+1": width + 1, "b": turned, "a": width + turned}
+    sizes = {"d": width, "t": tally_size, "b": turned, "a": width + turned}
 
     def read(folder: str, declared: Mapping[str, Declared]) -> dict[str, Any]:
         return with_gaps(archive.arrays(declared, f"{folder}/", **sizes))
@@ -96,7 +128,7 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
             raise ACAError("spreads must be positive.")
         return found
 
-    pace = metadata["pace"]
+    pace, kept = metadata["pace"], metadata.get("views", ())
     watch.model = Model(
         clock=Clock(metadata["timezone"]),
         pace=Pace(
@@ -107,17 +139,22 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
         notices=[Notice(**each) for each in metadata["notices"]],
         expectation=expectation("expectation"),
         bank=Bank(**read("bank", Bank.ARRAYS)),
-        views={name: view(**read(name, view.ARRAYS)) for name, view in VIEWS.items()},
+        views={
+            name: view(**read(name, view.ARRAYS)) for name, view in VIEWS.items() if name in kept
+        },
         **read("model", Model.ARRAYS),
     )
     watch.formers = {int(x): expectation(f"former{k}") for k, x in enumerate(metadata["formers"])}
     watch.refit_at, watch.refit_from = int(metadata["refit_at"]), int(metadata["refit_from"])
     watch.spare_rows = Count(0, 10_000).check("spare_rows", metadata["spare_rows"])
+    if len(watch.model.views) < len(VIEWS):  # They are an older format's.
+        watch.spare_rows = 0
     watch.wary_until, watch.fitted_at = int(metadata["wary_until"]), int(metadata["fitted_at"])
     watch.spanned = Count(0, 2**55).check("spanned", metadata["spanned"])
     if stored := metadata["episode"]:
         numbers = {each.name: each.type(stored[each.name]) for each in _EPISODE}  # type: ignore[operator]
         first, *later = map(int, stored["pages"])
+        numbers["ending"] = Choice(get_args(Ending)).check("ending", stored["ending"])
         watch.episode = Episode(**numbers, pages=[first, *later], **read("episode", Episode.ARRAYS))
 
     def row(values: list[float], kind: type = float) -> Any:
@@ -125,6 +162,10 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
 
     record = watch.record
     record.forgotten = [(int(start), int(end)) for start, end in metadata["forgotten"]]
+    record.faults = [
+        Fault(Count(0, width - 1).check("variable", j), int(start), int(end), float(peak))
+        for j, start, end, peak in metadata["faults"]
+    ]
     record.verdicts = [
         Verdict(str(x["kind"]), int(x["start"]), int(x["end"]), row(x["departures"]))
         for x in metadata["verdicts"]

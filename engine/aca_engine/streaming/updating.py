@@ -18,7 +18,7 @@ from aca_engine.streaming.result import StreamResult
 from aca_engine.streaming.watch import Watch
 
 # Rows judged at once. Those after an episode's start or end are judged again.
-_CELLS_AT_ONCE, _FEWEST_ROWS, _MOST_ROWS = 20_000, 64, 1024
+_WHILE_CALM, _IN_AN_EPISODE = 512, 64
 _COPIED = ("score", "depth", "projection", "expected", "lower", "upper", "blame")
 
 
@@ -41,14 +41,14 @@ class Stream:
             self.history = refit(self.watch, self.whole_history())
 
     def without_history(self) -> "Stream":
-        record = replace(self.watch.record, incidents=self.watch.record.incidents[-2:])
+        record = replace(self.watch.record, incidents=self.watch.record.incidents[-2:], faults=[])
         return Stream(deepcopy(self.watch, {id(self.watch.record): deepcopy(record)}), None)
 
     def advance(
         self, values: Floats, times: Integers, report: Callable[[float], None] | None
     ) -> StreamResult:
         """Judge and learn (m, d) rows that are known to be sound."""
-        watch, (count, width) = self.watch, values.shape
+        watch, count = self.watch, len(values)
         late = times <= watch.last_time
         if count > 1:
             late[1:] |= times[1:] <= np.maximum.accumulate(times[:-1])
@@ -58,13 +58,12 @@ class Stream:
         counts = ~(late | ignored) & np.logical_or.reduce(values == values, axis=1)
         parts: list[tuple[Judged, int]] = []
         closed: list[Incident] = []
-        at_once = min(max(_CELLS_AT_ONCE // width, _FEWEST_ROWS), _MOST_ROWS)
         done = 0
         while done < count:
             newest = watch.record.incidents[-1:]
             self.refit_if_due()
             if counts[done]:
-                most = _FEWEST_ROWS if watch.episode else at_once
+                most = _IN_AN_EPISODE if watch.episode else _WHILE_CALM
                 part = slice(done, done + _run(counts[done : done + most]))
                 judged, alerts, pages = watch.take(values[part], times[part])
                 part = slice(done, done + len(alerts))
@@ -72,7 +71,7 @@ class Stream:
                 if self.history:
                     self.history.append(times[part], values[part])
             else:
-                closes, most = ignored & ~late, _MOST_ROWS
+                closes, most = ignored & ~late, _WHILE_CALM
                 if watch.episode and closes[done]:
                     watch.close(times.item(done), "ignored")
                     most = 1  # The refit comes next, however the rows are batched.

@@ -32,7 +32,7 @@ def look_up(
 
 @kernel
 def follow_level(
-    residuals: Floats, learns: Flags, sign: Floats, weight: float, reach: float, level: Floats
+    residuals: Floats, sign: Floats, weight: float, reach: float, level: Floats
 ) -> Floats:
     """The (m, d) level before each row: an exponential average that no row pulls beyond `reach`.
 
@@ -43,7 +43,7 @@ def follow_level(
         for j in range(len(level)):
             result[i, j] = level[j]
             pull = residuals[i, j] - level[j]
-            if learns[i] and pull * sign[j] > -2 * reach:
+            if pull * sign[j] > -2 * reach:
                 level[j] += weight * min(max(pull, -reach), reach)
     return result
 
@@ -62,52 +62,64 @@ def running_median(
         for j in range(values.shape[1]):
             value = values[i, j]
             if value == value:
-                if time - memory[j, LAST_SEEN] > silence:
-                    memory[j, BIN_OPENED] = time - width
-                    memory[j, BIN_SUM] = memory[j, BIN_COUNT] = 0.0
+                if time - memory[LAST_SEEN, j] > silence:
+                    memory[BIN_OPENED, j] = time - width
+                    memory[BIN_SUM, j] = memory[BIN_COUNT, j] = 0.0
                     for k in range(aged, aged + 2 * bins):
-                        memory[j, k] = 0.0
-                memory[j, LAST_SEEN] = time
-                memory[j, BIN_SUM] += value
-                memory[j, BIN_COUNT] += 1
-                if time - memory[j, BIN_OPENED] >= width:
-                    old, new = memory[j, aged], memory[j, BIN_SUM] / memory[j, BIN_COUNT]
-                    memory[j, BIN_OPENED] = time
-                    memory[j, BIN_SUM] = memory[j, BIN_COUNT] = 0.0
+                        memory[k, j] = 0.0
+                memory[LAST_SEEN, j] = time
+                memory[BIN_SUM, j] += value
+                memory[BIN_COUNT, j] += 1
+                if time - memory[BIN_OPENED, j] >= width:
+                    old, new = memory[aged, j], memory[BIN_SUM, j] / memory[BIN_COUNT, j]
+                    memory[BIN_OPENED, j] = time
+                    memory[BIN_SUM, j] = memory[BIN_COUNT, j] = 0.0
                     below = -np.inf
                     for k in range(bins - 1):  # Out with the old and in with the new, unbranched.
-                        memory[j, aged + k] = memory[j, aged + k + 1]
-                        here = memory[j, ranked + k]
-                        kept = here if here < old else memory[j, ranked + k + 1]
-                        memory[j, ranked + k], below = max(below, min(kept, new)), kept
-                    memory[j, ranked - 1], memory[j, ranked + bins - 1] = new, max(below, new)
-            result[i, j] = memory[j, ranked + bins // 2]
+                        memory[aged + k, j] = memory[aged + k + 1, j]
+                        here = memory[ranked + k, j]
+                        kept = here if here < old else memory[ranked + k + 1, j]
+                        memory[ranked + k, j], below = max(below, min(kept, new)), kept
+                    memory[ranked - 1, j], memory[ranked + bins - 1, j] = new, max(below, new)
+            result[i, j] = memory[ranked + bins // 2, j]
     return result
 
 
 @kernel
-def less_recent_mean(values: Floats, weight: float, mean: Floats) -> Floats:
-    """(m, d) values, each less the exponential average of those before it."""
-    result = np.empty(values.shape)
+def less_recent_median(values: Floats, count: int, memory: Floats) -> Floats:
+    """(m, d) values, each less the median of the `count` before it.
+
+    `memory` (2, count or more, d) has those in order of age and of size, or NaN at first.
+    """
+    result, aged, ranked = np.empty(values.shape), memory[0], memory[1]
     for i in range(len(values)):
         for j in range(values.shape[1]):
-            change = result[i, j] = values[i, j] - mean[j]
-            mean[j] += weight * change if change == change else 0.0
+            new, old, below = values[i, j], aged[0, j], -np.inf
+            if new == new and old != old:
+                old = new
+                for k in range(count):
+                    aged[k, j] = ranked[k, j] = new
+            result[i, j] = new - ranked[count // 2, j]
+            if new == new:
+                for k in range(count - 1):  # Out with the old and in with the new, unbranched.
+                    aged[k, j] = aged[k + 1, j]
+                    kept = ranked[k, j] if ranked[k, j] < old else ranked[k + 1, j]
+                    ranked[k, j], below = max(below, min(kept, new)), kept
+                aged[count - 1, j], ranked[count - 1, j] = new, max(below, new)
     return result
 
 
 @kernel
-def mean_log(values: Floats, scales: Floats) -> Floats:
-    """(m,) The mean of log(1 + |value| / scale) over each of (m, d) rows, with a gap as 0."""
-    result = np.zeros(len(values))
-    for i in range(len(values)):
+def mean_log(sizes: Floats) -> Floats:
+    """(m,) The mean of log(1 + size) over each of (m, d) rows."""
+    result = np.zeros(len(sizes))
+    for i in range(len(sizes)):
         product = 1.0  # Logarithms are slow, so few are taken.
-        for j in range(len(scales)):
-            size = abs(values[i, j]) / scales[j]
-            product *= 1 + size if size == size else 1.0
+        for size in sizes[i]:
+            product *= 1 + size
             if product > 1e100:
                 result[i], product = result[i] + np.log(product), 1.0
-        result[i] = (result[i] + np.log(product)) / len(scales)
+        result[i] = (result[i] + np.log(product)) / sizes.shape[1]
     return result
 
 

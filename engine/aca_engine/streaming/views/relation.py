@@ -1,4 +1,4 @@
-"""Variables are odd together: asymmetric outlyingness along the bank's other directions."""
+"""Variables are odd together: outlyingness of each less the value that the others imply."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -8,23 +8,26 @@ import numpy as np
 from aca_engine.arrays import Flags, Floats
 from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
+from aca_engine.streaming.incidents import CLEAR
 from aca_engine.streaming.kernels.rows import greatest, outlyingness, project
 from aca_engine.streaming.threshold import Calibration
 from aca_engine.streaming.views.view import Rows, View, shared_out
 
-_CROWDED = 1.5  # The margin's power: every wild variable tips many directions.
+RELATED = 0.75
+"""Spreads. A variable has a relation if the others imply it more closely."""
 
 
 @dataclass(frozen=True)
 class Relation(View):
     scales: Floats
 
-    ARRAYS: ClassVar = {"scales": Declared((3, "b"))}
+    ARRAYS: ClassVar = {"scales": Declared((3, "d"))}
 
     @classmethod
-    def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
-        scales = calibration.scales(_signals(rows), rows.bank.noise, caution=0.0)
-        scales[1:] *= margins.max() ** _CROWDED
+    def learn(cls, rows: Rows, calibration: Calibration) -> Self:
+        scales = calibration.scales(_signals(rows), rows.bank.noise)
+        scales[1:] *= calibration.margin**0.5  # Every wild variable tips many directions.
+        scales[1:, rows.bank.noise > RELATED] = np.inf
         return cls(scales)
 
     def scores(self, rows: Rows) -> Floats:
@@ -33,7 +36,9 @@ class Relation(View):
         along = outlyingness(_signals(rows), self.scales)
         bank = rows.bank
         parts, tipping = _parts(along, bank.directions, bank.noise, rows.departures)
-        return shared_out(greatest(along), parts, tipping & rows.outside())
+        # A tight relation breaks by many times its noise, which makes no fault larger.
+        scores = np.minimum(greatest(along), 2 * CLEAR)
+        return shared_out(scores, parts, tipping & rows.outside(rows.band))
 
 
 @kernel
@@ -57,8 +62,9 @@ def _parts(
 
 def _signals(rows: Rows) -> Floats:
     """The projections, less those that depend on a variable that is missing or in a job."""
-    gaps = np.isnan(rows.departures) | rows.in_job
+    gaps, width = np.isnan(rows.departures) | rows.in_job, rows.values.shape[1]
+    along = np.ascontiguousarray(rows.projections[:, :width])
     if not np.count_nonzero(gaps):
-        return rows.projections
-    blur = project(gaps.astype(np.float64), np.square(rows.bank.directions))
-    return np.where(blur > np.square(rows.bank.noise / 2), np.nan, rows.projections)
+        return along
+    blur = project(gaps.astype(np.float64), np.square(rows.bank.directions))[:, :width]
+    return np.where(blur > np.square(rows.bank.noise / 2), np.nan, along)

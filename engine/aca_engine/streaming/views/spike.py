@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 from aca_engine.arrays import Floats
 from aca_engine.model.archive import Declared
 from aca_engine.streaming.kernels.rows import outlyingness
-from aca_engine.streaming.threshold import Calibration
+from aca_engine.streaming.threshold import SIDES, Calibration
 from aca_engine.streaming.views.view import Rows, View
 
 
@@ -17,9 +17,9 @@ class Spike(View):
     ARRAYS: ClassVar = {"scales": Declared((3, "d"))}
 
     @classmethod
-    def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
-        scales = calibration.scales(rows.harmless_drawn_in(), least_noise=1.0, caution=0.0)
-        scales[1:] = (scales[1:] * margins).clip(min=rows.band + [[1], [-1]] * scales[0])
+    def learn(cls, rows: Rows, calibration: Calibration) -> Self:
+        scales = calibration.scales(rows.harmless_drawn_in(), least_noise=1.0)
+        scales[1:] = scales[1:].clip(min=rows.band - SIDES * scales[0])
         return cls(scales)
 
     def scores(self, rows: Rows) -> Floats:

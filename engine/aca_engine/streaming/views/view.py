@@ -1,7 +1,7 @@
 """What every view is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
@@ -21,16 +21,22 @@ class Rows:
     Attributes
     ----------
     departures : (m, d) From the expected values, in spreads. NaN is a gap.
+    level : (m, d) The level's part in the expected values, in spreads.
     units : (m, d) The spreads in the variables' own units, leaving out a job's widening.
     in_job : (m, d) Where a job widens the spread.
     matters : (m, d) False for a gap, and where `direction` or `min_change` rules it out.
     projections : (m, d + p) The departures along the bank's directions.
     band : (2, d) How many spreads below and above normal values reach.
+    seen : (m, d) The scores of the views that have had their turn.
+    breadth, far : The sudden view leaves these: (m,) how much all variables have moved, against
+        its threshold, and (m, d) which are further out than they nearly ever are.
     """
 
     times: Integers
     values: Floats
     departures: Floats
+    expected: Floats
+    level: Floats
     units: Floats
     in_job: Flags
     matters: Flags
@@ -38,11 +44,13 @@ class Rows:
     band: Floats
     bank: Bank
     pace: Pace
-    medians: tuple[Floats, Floats] | None = None  # A history's, which a fit needs twice.
+    seen: dict[str, Floats] = field(default_factory=dict)
+    breadth: Floats = field(init=False)
+    far: Flags = field(init=False)
 
-    def outside(self) -> Flags:
-        """(m, d) The departures that matter and are beyond the band."""
-        return _outside(self.departures, self.matters, self.band)
+    def outside(self, band: Floats) -> Flags:
+        """(m, d) The departures that matter and are beyond a (2, d) band."""
+        return is_outside(self.departures, self.matters, band)
 
     def harmless_drawn_in(self) -> Floats:
         """The departures, with those that don't matter no larger than noise."""
@@ -59,15 +67,15 @@ class View(ABC):
 
     @property
     def memories(self) -> list[Floats]:
-        """The fields that rows change. A view with none can judge a row alone."""
+        """The fields that rows change. The last axis of those with several is the variables'."""
         return []
 
-    def forget_episode(self) -> None:  # noqa: B027
-        """One has just recovered, and must not echo."""
+    def settle(self) -> None:  # noqa: B027
+        """Whatever it would call abnormal at the end of the history has been accepted."""
 
     @classmethod
     @abstractmethod
-    def learn(cls, rows: Rows, calibration: Calibration, margins: Floats) -> Self:
+    def learn(cls, rows: Rows, calibration: Calibration) -> Self:
         """Set the thresholds from a history, and remember its last rows."""
 
     @abstractmethod
@@ -96,7 +104,7 @@ def shared_out(scores: Floats, parts: Floats, first: Flags) -> Floats:
 
 
 @kernel
-def _outside(departures: Floats, matters: Flags, band: Floats) -> Flags:
+def is_outside(departures: Floats, matters: Flags, band: Floats) -> Flags:
     result = np.empty(matters.shape, np.bool_)
     for i in range(len(matters)):
         for j in range(matters.shape[1]):
