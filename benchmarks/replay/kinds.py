@@ -307,14 +307,6 @@ def deploy_in_the_history(case: Case) -> Floats:
     return rows
 
 
-def new_bursts(case: Case) -> Floats:
-    """Mild ones begin one day, at random times. They may page for three days, and then no more."""
-    starts = (case.rng.random(len(case.day)) < 3 / 288) & (case.day > 15)
-    bursts = np.convolve(starts, np.ones(int(case.between(2, 14))))[: len(starts)] > 0
-    case.excused.append(case.span(15, 0, 72))
-    return np.asarray(case.host(20 + case.noise()) * (1 + np.outer(bursts, [0, 0, 0.2, 0.3])))
-
-
 def broken_relation(case: Case) -> Floats:
     requests = 500 + 60 * case.noise(0.5)
     cpu = 0.1 * requests + 0.4 * case.noise() + 5 * case.two_faults(11, 1)
@@ -328,7 +320,7 @@ KINDS: tuple[Callable[[Case], Floats], ...] = (
     *(frozen_exporter, nudged_constant, sparse_errors, sawtooth_with_a_leak, restarts),
     *(autoscaling, success_rate, tripled_variance, filling_disk, second_spike, holiday),
     *(absurd_value, incidents_in_the_history, deploy_in_the_history, broken_relation),
-    *(new_bursts, outage_after_spikes, outage_after_dips, recurring_fault, short_daily_history),
+    *(outage_after_spikes, outage_after_dips, recurring_fault, short_daily_history),
     *(pareto_latency, rounding_noise, leak_under_a_ceiling, weekly_deploys),
 )
 

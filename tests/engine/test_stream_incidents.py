@@ -40,11 +40,13 @@ def test_a_second_fault_pages_and_is_named(name, size):
     assert name in incident.explanation and "latency" in incident.explanation
 
 
-def test_a_fault_that_only_grows_pages_once():
+def test_a_fault_that_only_grows_pages_as_it_opens_and_as_it_turns_critical():
     metrics = Metrics()
     span = metrics.span(1, 2, 20)
     metrics.add(span, "memory", np.linspace(0, 300, span.stop - span.start))
-    assert metrics.replay(**CALM).paged.sum() == 1
+    result = metrics.replay(**CALM)
+    _, second = np.flatnonzero(result.paged)
+    assert second == (result.score >= 10).argmax()
 
 
 def test_an_incident_has_its_own_components():
@@ -132,7 +134,7 @@ def test_a_variable_that_goes_missing_has_not_recovered(hours, ending, verdict):
 def test_an_incident_ends_when_the_step_changes(seconds):
     gaps = np.repeat(seconds, [5000, 2 * 86_400 // seconds[1]]).astype("m8[s]")
     times, values = MONDAY + gaps.cumsum(), np.random.default_rng(0).normal(size=(len(gaps), 2))
-    values[4990:, 0] += 50
+    values[4990:, 0] += 20
     stream = StreamingACA(**CALM).fit(values[:4900], times[:4900])
     (incident,) = stream.update(values[4900:], times[4900:]).incidents
     assert incident.ending == "new_normal"
@@ -175,7 +177,7 @@ def test_a_dismissed_spike_covers_only_its_like_and_not_for_ever(rows_later):
     other_way = metrics.add(metrics.span(6, 15, 0.25), "latency", -25)
     _, alerting = told(metrics, spike.start + rows_later, "false_alarm")
     assert not alerting[like].any()
-    assert alerting[outage][24:].all()
+    assert alerting[outage][6:].all()
     assert alerting[other_way].all() and alerting[late].all()
 
 
@@ -183,7 +185,7 @@ def test_a_dismissed_spike_covers_only_its_like_and_not_for_ever(rows_later):
 @pytest.mark.parametrize("instead", [None, "real"])
 def test_a_verdict_can_be_withdrawn(verdict, instead):
     metrics = Metrics()
-    span = metrics.add(metrics.span(0, 9, 6), "latency", 30)
+    span = metrics.add(metrics.span(0, 9, 2), "latency", 30)
     assert not told(metrics, span.start + 12, verdict)[1][span].any()
     assert told(metrics, span.start + 12, verdict, instead)[1][span][12:].all()
 

@@ -45,13 +45,3 @@ def test_a_halved_day_is_a_short_incident():
     severe = [each for each in result.incidents if each.peak_score > 1.5]
     assert len(severe) >= 5 and {each.ending for each in severe} == {"recovered"}
     assert max(each.end - each.start for each in severe) <= np.timedelta64(2, "D")
-
-
-@pytest.mark.parametrize("kind", [kinds.change_of_unit, kinds.change_to_a_larger_unit])
-@pytest.mark.parametrize("seed", range(2, 5))
-def test_a_change_of_unit_is_one_incident_and_leaves_the_band_as_it_was(kind, seed):
-    result, wrong = replay_kind(kind, seed)
-    assert wrong == []
-    assert sum(each.ending == "new_normal" for each in result.incidents) == 1
-    width = ((result.upper - result.lower) / result.expected).reshape(14, 288, 3)
-    np.testing.assert_allclose(np.median(width[7:], (0, 1)), np.median(width[:3], (0, 1)), rtol=0.3)

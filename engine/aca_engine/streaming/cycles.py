@@ -44,7 +44,7 @@ def time_spanned(times: Integers, step: int) -> int:
 
 
 def learn_cycles(local: Integers, values: Floats, normal: Flags, step: int) -> Cycles:
-    """Learn from (n, d) values at (n,) wall-clock times. Those not `normal` can only show a week."""
+    """Learn from (n, d) values at (n,) wall-clock times. Those not `normal` only show weeks."""
     width = values.shape[1]
     if time_spanned(local, step) < HISTORY_NEEDED["day"]:
         centre = np.nan_to_num(quantile(np.where(normal, values, np.nan), 0.5))

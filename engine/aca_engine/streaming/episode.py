@@ -9,7 +9,7 @@ import numpy as np
 from aca_engine.arrays import Flags, Floats, Integers, largest
 from aca_engine.kernels.jit import kernel
 from aca_engine.model.archive import Declared
-from aca_engine.streaming.bank import N_COMPONENTS, abnormal_components
+from aca_engine.streaming.bank import N_COMPONENTS, REFERENCE_ROWS, abnormal_components
 from aca_engine.streaming.clock import LONGEST_GAP, to_datetime
 from aca_engine.streaming.history import History
 from aca_engine.streaming.incidents import (
@@ -139,7 +139,7 @@ class Episode:
         joining, is_held, is_calm = _take_scores(
             tally, *row, time, self.lasted, self.peak_score, is_fresh, bar, calm
         )
-        if pages := joining >= 0 and time > self.pages[-1]:
+        if joining >= 0 and time > self.pages[-1]:
             self.pages.append(time)
             tally[JOINED_AT, joining] = time
         if not self.n_rows:  # What pages is named, whatever its share of the blame.
@@ -152,7 +152,7 @@ class Episode:
                 return ended
         self._note(judged, i)
         self.n_rows += 1
-        if score > _THINNING * self.peak_score or self._is_kept():
+        if self.pages[-1] == time or score > _THINNING * self.peak_score or self._is_kept():
             self._keep(judged, i)
         if score > self.peak_score:
             self.peak_time, self.peak_score = time, score
@@ -238,8 +238,8 @@ class Episode:
 
     def _keep(self, judged: Judged, i: int) -> None:
         row = np.array([judged.values[i], judged.in_half_bands(i)])[:, None]
-        self.kept_times = np.append(self.kept_times, judged.times[i])
-        self.kept = np.concatenate([self.kept, row], axis=1)
+        self.kept_times = np.append(self.kept_times, judged.times[i])[-REFERENCE_ROWS:]
+        self.kept = np.concatenate([self.kept, row], axis=1)[:, -REFERENCE_ROWS:]
         self._components = None
 
     def _find_components(self, model: Model, moved: list[int]) -> Floats:

@@ -108,7 +108,7 @@ def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
     if opened is not None or refit_at > now:
         _expect_as_before(watch, state["profile"] + state["level"], metadata["cycles"])
     watch.refit_at = min(watch.refit_at, int(refit_at))
-    if refit_at <= now:
+    if refit_at <= now and opened is None:
         watch.refit_soon()
     if opened is not None:
         episode = watch.episode = _reopened(watch, history, opened, state["tally"])

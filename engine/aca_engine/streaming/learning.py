@@ -70,11 +70,12 @@ def learn(
     shift = views["shift"]
     assert isinstance(shift, Shift)
     medians, bars = running_medians(rows)[0], shift.scales[1:]
+    shown_band = np.maximum(band, bars / 4)
     away_since = np.full(len(names), np.inf)
     first_time_away(np.abs(medians) > bars.max(axis=0), departures, times, away_since)
     blame_unit = deviation_of(usual * sample(units)) + _OF_DEVIATION * deviation_of(sample(values))
     blame_unit += _OF_RANGE * np.nan_to_num(whole_range)
-    reference = np.nan_to_num(usual[:: 1 + len(usual) // REFERENCE_ROWS] / band[1])
+    reference = np.nan_to_num(usual[:: 1 + len(usual) // REFERENCE_ROWS] / shown_band[1])
     return Model(
         clock=clock,
         pace=pace,
@@ -84,6 +85,7 @@ def learn(
         bank=bank,
         views=views,
         band=band,
+        shown_band=shown_band,
         floor=np.where(np.fmin.reduce(history.values) >= 0, 0.0, -1e299),
         blame_unit=np.maximum(blame_unit, expectation.unit),
         reference=reference.clip(-1, 1).astype(np.float32),

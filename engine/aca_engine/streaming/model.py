@@ -72,6 +72,7 @@ class Model:
     Attributes
     ----------
     band : (2, d) How many spreads below and above normal values reach.
+    shown_band : (2, d) The same, widened so that whatever stays far outside it alerts.
     floor : (d,) 0 for a variable that has never been negative.
     reference : (r, d) Normal departures in half bands, to set an incident's against.
     away_since : (d,) As in `Judged`, at the last row.
@@ -86,6 +87,7 @@ class Model:
     bank: Bank
     views: dict[str, View]
     band: Floats
+    shown_band: Floats
     floor: Floats
     blame_unit: Floats
     reference: NDArray[np.float32]
@@ -93,7 +95,7 @@ class Model:
     recent_breadth: Floats
 
     ARRAYS: ClassVar = {
-        "band": Declared((2, "d")),
+        **dict.fromkeys(["band", "shown_band"], Declared((2, "d"))),
         **dict.fromkeys(["floor", "blame_unit", "away_since"], Declared(("d",))),
         "recent_breadth": Declared((1,)),
         "reference": Declared(("r", "d"), "<f4", 1.0),
@@ -162,7 +164,7 @@ class Model:
         weight = self.pace.weight(RECENT, 1)
 
         least = changes.min_change, changes.min_amount
-        expected, lower, upper = _bands(expected, spreads, self.band, self.floor, *least)
+        expected, lower, upper = _bands(expected, spreads, self.shown_band, self.floor, *least)
         outside, held = matters & ((values < lower) | (values > upper)), scores > HOLD
         blame = _blame(departures, spreads, matters, self.blame_unit)
         broken, implied = held, expected

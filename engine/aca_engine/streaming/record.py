@@ -117,7 +117,7 @@ class Record:
                     values[np.flatnonzero(phase < each.end - each.start), j] = np.nan
                 own = [each for each in own if each not in run]
             normal[within(times, [(x.start, x.end) for x in own if x.peak > CLEAR]), j] = False
-        return normal & (values == values)
+        return np.asarray(normal & (values == values))
 
     def _has(self, fault: Fault, kind: str) -> bool:
         return any(

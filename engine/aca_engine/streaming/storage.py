@@ -98,7 +98,7 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
     record.verdicts = [
         replace(x, end=x.start + lengths.get(x.start, x.end - x.start)) for x in record.verdicts
     ]
-    if stream.history and metadata["spare_rows"]:
+    if stream.history and (metadata["spare_rows"] or opened):
         old, refit_at = watch.model, watch.refit_at
         stream.history = refit(watch, stream.history)
         # Until the next refit, so that charts show no step at the upgrade.

@@ -66,7 +66,7 @@ class Calibration:
         return max(min(max(self.observed.item(-1) / DAY, _FEWEST_DAYS), most), 1.0)
 
     def peaks(self, signals: Floats, share: float = _COMMON, parts: int = 1) -> Floats:
-        """(2, k) How far down and up (n, k) signals go on a `share` of days, or of their `parts`."""
+        """(2, k) How far down and up (n, k) signals go on a `share` of days, or `parts` of one."""
         return np.nan_to_num(quantile(self._extremes(signals, parts), 1 - share))
 
     def bursts(self, departures: Floats, margin: float = 1.0) -> Floats:
@@ -79,19 +79,18 @@ class Calibration:
         """(3, k) The medians of (n, k) signals, and the thresholds' distances below and above.
 
         A threshold is that of normal noise, plus a multiple of the amount by which the highest
-        peak exceeds a normal one. Unless the common peaks do so too, a clear fault still passes.
+        peak exceeds a normal one. The common peaks limit that, and a higher peak is an incident.
         """
         low, centre, high = np.nan_to_num(quantile(sample(signals), np.array([0.16, 0.5, 0.84])))
         noise, count = np.maximum((high - low) / 2, least_noise), _COMMON * self.days
         bars = self._normal_peak(min(_SHARE * self.alerts / (2 * len(centre)), count)) * noise
 
-        def excess(share: float, count: float) -> Floats:
-            peaks = self.peaks(signals, share) - SIDES * centre
-            return np.asarray(np.maximum(peaks - self._normal_peak(count) * noise, 0.0))
-
+        common = self.peaks(signals) - SIDES * centre - self._normal_peak(count) * noise
+        most = ((CLEAR - 1) * bars + 2 * _BURSTY * np.maximum(common, 0.0)) * self.margin
+        excess = self._extremes(signals, 1) - SIDES * centre - self._normal_peak(1.0) * noise
+        highest = np.where(excess < most, excess, 0.0).max(axis=0, initial=0.0)
         # In a short history, or on a small budget, a peak that came once is still too common.
-        rare = excess(0.0, 1.0) * caution * (BEYOND + _RISE * max(np.log(2 / self.alerts), 0.0))
-        most = ((CLEAR - 1) * bars + 2 * _BURSTY * excess(_COMMON, count)) * self.margin
+        rare = highest * caution * (BEYOND + _RISE * max(np.log(2 / self.alerts), 0.0))
         return np.vstack([centre, (bars + np.minimum(rare, most)) * self.margin])
 
     def _extremes(self, signals: Floats, parts: int) -> Floats:

@@ -250,7 +250,7 @@ class Watch:
             self.record.faults += episode.release(episode.at_fault, time)
         if episode.lasted < longest:
             return
-        if (lost := episode.holding & (episode.unseen >= longest)).any():
+        if (lost := episode.holding & (episode.unseen > longest)).any():
             self.record.faults += episode.release(lost, time)
             episode.ending = "no_data"
         ages = episode.ages * (episode.holding & ~episode.critical & (episode.unseen < calm))

@@ -73,7 +73,7 @@ class Sudden(View):
         middle, tail = quantile(signal, np.array([0.5, 1 - _TAIL]))[:, 0]
         # The first is raised by a few long incidents, and the second by many brief ones.
         tail = (tail + calibration.peaks(signal, parts=3).item(1)) / 2
-        bar = max(tail - middle, _LEAST_TAIL / width**0.5)
+        bar = max(tail - middle, _LEAST_TAIL / (width * max(calibration.budget, 1)) ** 0.5)
         bar *= max(BEYOND - _RISE * np.log(calibration.budget), 1.0)
         second = calibration.peaks(signal, 1 / calibration.days).item(1) - middle
         bar = np.clip(second / BEYOND, bar, BEYOND * bar)
