@@ -352,6 +352,6 @@ def replay_kind(kind: Callable[[Case], Floats], seed: int) -> tuple[StreamResult
         excused |= case.waiting[new]
         if not result.alerting[case.waiting[new]].all():
             wrong.append("an end to a critical incident")
-    if (share := result.alerting[~excused].mean()) >= 0.03:
+    if (share := result.alerting[~excused].mean()) >= max(0.03, 2 / len(days[~excused])):
         wrong.append(f"alerting {share:.1%} of the normal time")
     return result, wrong

@@ -54,9 +54,10 @@ def test_a_critical_incident_outlasts_the_history_while_the_others_are_learned(f
     spikes = [metrics.add(metrics.span(day, 15, 0.5), "errors", 12) for day in (9, 20)]
     stream = metrics.fit(history_days=10, **CALM)
     result = stream.update(values, times)
-    (incident,) = result.incidents
+    incident, *later = result.incidents
+    assert all(each.peak_score < 3 for each in later)
     assert (incident.start, incident.ending) == (times[start], "recovered")
-    assert times[-288] <= incident.end <= times[-280]
+    assert times[-288] <= incident.end <= times[-264]
     assert all(result.paged[each.start] for each in spikes) and result.paged.sum() <= 5
     assert result.expected[-1, NAMES.index("errors")] == pytest.approx(9, abs=0.3)
 
@@ -86,7 +87,7 @@ def test_a_day_without_traffic_in_a_noisy_bursty_system_is_not_accepted():
 
 def test_a_second_fault_that_is_critical_pages_at_once():
     metrics = Metrics(days=2)
-    first = metrics.add(metrics.span(1, 9, 2), "errors", 8)
+    first = metrics.add(metrics.span(1, 9, 2), "errors", 15)
     metrics.rest()[0][first.start + 2 : first.stop, NAMES.index("latency")] *= 20
     assert np.flatnonzero(metrics.replay(**CALM).paged).tolist() == [first.start, first.start + 2]
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from aca_engine.arrays import Floats, largest
+from aca_engine.arrays import Flags, Floats, largest
 from aca_engine.model.archive import Declared
 from aca_engine.streaming.kernels import rows as kernels
 from aca_engine.streaming.statistics import MAD_OF_NORMAL, quantile, sample
@@ -18,6 +18,7 @@ REFERENCE_ROWS = 128
 # Spreads. Otherwise whichever variables once jumped furthest would decide every direction.
 _FARTHEST = 6.0
 _RIDGE = 0.03  # Spreads added to each variable. They are few, so that a broken relation shows.
+_RELATED = 0.75
 _TIED = 0.25  # Where ties shrink the MAD, it is at least this share of the standard deviation.
 _SHRINKAGE = 0.05  # Of the mean variance, added to each, so that a still variable can't lead.
 _SHOWN = 0.8  # A component shows the rows that have this share of their outlyingness along it.
@@ -68,6 +69,11 @@ class Bank:
         width = len(self.directions)
         return np.asarray(self.scales[1, width : 2 * width] / MAD_OF_NORMAL)
 
+    @cached_property
+    def related(self) -> Flags:
+        """(d,) The variables that the others imply clearly better than their expected values do."""
+        return np.asarray(self.noise * MAD_OF_NORMAL < _RELATED * self.scales[1, : len(self.noise)])
+
     def project(self, departures: Floats) -> Floats:
         """(m, d + p)"""
         return kernels.project(departures, self.directions)
@@ -95,7 +101,9 @@ def abnormal_components(abnormal: Floats, normal: Floats) -> Floats:
         tried /= np.linalg.norm(tried, axis=0)
         median, mad = _median_and_mad(normal, tried, covariance)
         outlying = (abnormal @ tried - median) / mad
-        row, best = divmod(int(np.abs(outlying).argmax()), tried.shape[1])
+        # An axis is easier to read, and the noise of the MADs would tilt it.
+        merits = np.abs(outlying) * np.where(np.abs(tried).max(axis=0) > 0.99, 1.0, _SHOWN)
+        row, best = divmod(int(merits.argmax()), tried.shape[1])
         found.append(tried[:, best] * (-1 if outlying[row, best] < 0 else 1))
         if len(found) == min(N_COMPONENTS, width):
             return np.array(found)

@@ -103,7 +103,7 @@ def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
     refit(watch, history if opened is None else history.without([(opened, now)]))
     for *direction, limit in metadata["false_alarms"]:
         size = limit / _FALSE_ALARM_MARGIN * state["columns"][0]
-        record.verdicts += _false_alarm(watch, np.reshape(direction, width) * size)
+        watch.record.verdicts += _false_alarm(watch, np.reshape(direction, width) * size)
     # A refit that was due may have had a change to take in.
     if opened is not None or refit_at > now:
         _expect_as_before(watch, state["profile"] + state["level"], metadata["cycles"])
@@ -114,7 +114,7 @@ def read_format_1(archive: Archive, metadata: dict[str, Any]) -> Stream:
         episode = watch.episode = _reopened(watch, history, opened, state["tally"])
         episode.peak_time, episode.peak_score = int(peak_time), float(peak_score)
         if metadata["real"]:
-            record.verdicts.append(Verdict("real", opened, now, np.zeros(width)))
+            watch.record.verdicts.append(Verdict("real", opened, now, np.zeros(width)))
     return Stream(watch, history)
 
 

@@ -22,7 +22,6 @@ class Change:
     end : When it was accepted.
     moved : (d,) The variables that held its incident open. Their noise may have changed too.
     shift : (s, d) By slot of the day, or (1, d) for all. It has no rows until a refit measures it.
-    undone : When the old level came back, or 0.
     """
 
     start: int
@@ -30,7 +29,6 @@ class Change:
     moved: Flags
     shift: Floats
     gain: Floats
-    undone: int = 0
 
     @classmethod
     def unmeasured(cls, start: int, end: int, moved: Flags) -> "Change":
@@ -63,7 +61,7 @@ def measure_change(
         slots = before.widths.shape[1]
         cells = local % DAY * slots // DAY
         shift = shift + np.nan_to_num(cell_means(misses * apart, cells, (slots, width)))
-    return Change(change.start, change.end, change.moved, shift, gain, change.undone)
+    return Change(change.start, change.end, change.moved, shift, gain)
 
 
 def _settled(values: Floats) -> Floats:

@@ -44,7 +44,7 @@ def learn(
     counts = np.count_nonzero(normal[coarse:], axis=0)
     normal[:, counts < min(MIN_STREAM_ROWS, counts.max())] = False
     whole_range = np.fmax.reduce(values) - np.fmin.reduce(values)
-    moves = [(each.start, each.moved) for each in record.changes if not each.undone]
+    moves = [(each.start, each.moved) for each in record.changes]
     expectation, cycles, expected, departures, levels, units = learn_expectation(
         History(times, values, coarse), local, normal, moves, changes, now
     )

@@ -17,7 +17,6 @@ from aca_engine.streaming.clock import FEWEST_STEPS, MINUTE, Clock, Pace
 from aca_engine.streaming.expected import LARGEST_DEPARTURE, Expectation
 from aca_engine.streaming.kernels.rows import first_time_away, greatest
 from aca_engine.streaming.statistics import BAND
-from aca_engine.streaming.views.relation import RELATED
 from aca_engine.streaming.views.sudden import RECENT
 from aca_engine.streaming.views.view import Rows, View
 
@@ -171,7 +170,7 @@ class Model:
         if np.count_nonzero(held):
             unexplained, noise = along[:, : values.shape[1]], bank.noise
             broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > BAND * noise)
-            broken &= matters & ~outside & (noise < RELATED)
+            broken &= matters & ~outside & bank.related
             implied = (values - unexplained * spreads).clip(lower, upper)
             blame += _EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
         since = self.away_since.copy() if alone else self.away_since

@@ -8,7 +8,7 @@ import numpy as np
 from aca_engine.arrays import Flags, Floats, Integers
 from aca_engine.streaming.clock import DAY, WEEK, Clock
 from aca_engine.streaming.history import Span, within
-from aca_engine.streaming.incidents import CLEAR, Incident
+from aca_engine.streaming.incidents import CLEAR, CRITICAL_SCORE, Incident
 from aca_engine.streaming.lasting_change import Change
 
 VERDICTS = ("real", "false_alarm", "new_normal")
@@ -81,12 +81,20 @@ class Record:
         """One that was given while its episode went on now covers all of it."""
         self.verdicts = [replace(v, end=end) if v.start == start else v for v in self.verdicts]
 
+    def undo(self, change: Change, time: int) -> None:
+        """The old level came back at a time, so the change was one long fault."""
+        self.changes = [each for each in self.changes if each is not change]
+        moved = change.moved | (change.gain != 1) | change.shift.any(axis=0)
+        self.faults += [
+            Fault(j, change.start, time, CRITICAL_SCORE) for j in np.flatnonzero(moved).tolist()
+        ]
+
     def since(self, first: int, now: int) -> "Record":
         """Less what no longer bears on a history that begins at `first`."""
         return Record(
             self.incidents,
             [each for each in self.verdicts if each.end > min(first, now - _EXPIRY)],
-            [each for each in self.changes if max(each.start, each.undone) > first],
+            [each for each in self.changes if each.start > first],
             [span for span in self.ignored if span[1] > first],
             faults=[each for each in self.faults if each.end > first],
         )
@@ -99,14 +107,14 @@ class Record:
         normal = values == values
         for change in self.changes:
             # The first half of its incident may be the way there.
-            unusual = change.start, change.undone or (change.start + change.end) // 2
+            unusual = change.start, (change.start + change.end) // 2
             normal[np.ix_(within(times, [unusual]), change.moved)] = False
-            if not change.undone:
-                before = slice(np.searchsorted(times, change.start))
-                change.apply(values[before], local[before])
+            before = slice(np.searchsorted(times, change.start))
+            change.apply(values[before], local[before])
         for j in {each.variable for each in self.faults}:
-            own = [each for each in self.faults if each.variable == j]
-            real = [each for each in own if self._has(each, "real")]
+            own = sorted(each for each in self.faults if each.variable == j)
+            # The cycles may yet find a weekend in the others.
+            real = [x for x in own if self._has(x, "real") or x.end - x.start > 3 * DAY]
             values[within(times, [(each.start, each.end) for each in real]), j] = np.nan
             own = [each for each in own if each not in real]
             for period, run in self._routines(own, clock):

@@ -90,6 +90,9 @@ def _read_format_2(archive: Archive, metadata: dict[str, Any]) -> Stream:
     stream = _read(archive, metadata | {"faults": []}, tally_size=FAULT_PEAK)
     watch, record = stream.watch, stream.watch.record
     record.faults = faults_of_incidents(watch)
+    for change, stored in zip(list(record.changes), metadata["changes"], strict=True):
+        if stored["undone"]:
+            record.undo(change, int(stored["undone"]))
     if opened := watch.episode:
         tally = opened.tally = np.pad(opened.tally, [(0, TALLY_SIZE - FAULT_PEAK), (0, 0)])
         tally[FAULT_PEAK], tally[FAULT_START] = tally[PEAK], opened.start
@@ -177,7 +180,6 @@ def _read(
             row(x["moved"], bool),
             np.array(x["shift"], float).reshape(-1, width),
             row(x["gain"]),
-            int(x["undone"]),
         )
         for x in metadata["changes"]
     ]

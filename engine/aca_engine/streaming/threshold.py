@@ -79,7 +79,8 @@ class Calibration:
         """(3, k) The medians of (n, k) signals, and the thresholds' distances below and above.
 
         A threshold is that of normal noise, plus a multiple of the amount by which the highest
-        peak exceeds a normal one. The common peaks limit that, and a higher peak is an incident.
+        peak exceeds a normal one. The common peaks limit that, and where they are
+        normal, a peak past the limit is an incident.
         """
         low, centre, high = np.nan_to_num(quantile(sample(signals), np.array([0.16, 0.5, 0.84])))
         noise, count = np.maximum((high - low) / 2, least_noise), _COMMON * self.days
@@ -88,7 +89,8 @@ class Calibration:
         common = self.peaks(signals) - SIDES * centre - self._normal_peak(count) * noise
         most = ((CLEAR - 1) * bars + 2 * _BURSTY * np.maximum(common, 0.0)) * self.margin
         excess = self._extremes(signals, 1) - SIDES * centre - self._normal_peak(1.0) * noise
-        highest = np.where(excess < most, excess, 0.0).max(axis=0, initial=0.0)
+        is_tame = (common < noise / 2) & (self.margin == 1)
+        highest = np.where(is_tame & (excess > most), 0.0, excess).max(axis=0, initial=0.0)
         # In a short history, or on a small budget, a peak that came once is still too common.
         rare = highest * caution * (BEYOND + _RISE * max(np.log(2 / self.alerts), 0.0))
         return np.vstack([centre, (bars + np.minimum(rare, most)) * self.margin])

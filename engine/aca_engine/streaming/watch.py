@@ -226,10 +226,12 @@ class Watch:
         return len(judged.times)
 
     def _to_record(self, fault: Fault) -> Fault:
-        """A brief fault of a variable that bursts on most days is one more burst to learn from."""
-        is_brief = fault.end - fault.start <= 4 * self.model.calm
-        is_bursty = self.model.band[:, fault.variable].max() > BEYOND**2 * BAND
-        return fault._replace(peak=MILD) if is_brief and is_bursty else fault
+        """Where nothing bursts, more than chance is a clear fault. A burster's brief one is not."""
+        is_bursty = self.model.band.max(axis=0) > BEYOND**2 * BAND
+        if is_bursty[fault.variable] and fault.end - fault.start <= 4 * self.model.calm:
+            return fault._replace(peak=MILD)
+        is_clear = fault.peak > MILD and not is_bursty.any()
+        return fault._replace(peak=CRITICAL_SCORE) if is_clear else fault
 
     def _mark(self, judged: Judged, i: int, alerting: Flags, paged: Flags) -> None:
         assert self.episode is not None
@@ -247,7 +249,7 @@ class Watch:
         longest, calm = self.longest_incident, self.model.calm
         may_be_normal = self.record.verdict_on(episode.start) != "real"
         if may_be_normal and self.formers and self._has_come_back(episode, time):
-            self.record.faults += episode.release(episode.at_fault, time)
+            episode.release(episode.at_fault, time)
         if episode.lasted < longest:
             return
         if (lost := episode.holding & (episode.unseen > longest)).any():
@@ -295,10 +297,9 @@ class Watch:
         is_critical = episode.peak_score >= CRITICAL_SCORE and not episode.muted
         if is_critical and self.record.verdict_on(start) == "new_normal":
             return False  # Only a verdict takes back a verdict.
-        self.record.changes = [
-            replace(each, undone=time) if each.start >= start and not each.undone else each
-            for each in self.record.changes
-        ]
+        for change in self.record.changes:
+            if change.start >= start:
+                self.record.undo(change, episode.start)
         self.formers = {key: each for key, each in self.formers.items() if key < start}
         self.refit_soon()
         return True

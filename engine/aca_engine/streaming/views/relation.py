@@ -13,9 +13,6 @@ from aca_engine.streaming.kernels.rows import greatest, outlyingness, project
 from aca_engine.streaming.threshold import Calibration
 from aca_engine.streaming.views.view import Rows, View, shared_out
 
-RELATED = 0.75
-"""Spreads. A variable has a relation if the others imply it more closely."""
-
 
 @dataclass(frozen=True)
 class Relation(View):
@@ -27,7 +24,7 @@ class Relation(View):
     def learn(cls, rows: Rows, calibration: Calibration) -> Self:
         scales = calibration.scales(_signals(rows), rows.bank.noise)
         scales[1:] *= calibration.margin**0.5  # Every wild variable tips many directions.
-        scales[1:, rows.bank.noise > RELATED] = np.inf
+        scales[1:, ~rows.bank.related] = np.inf
         return cls(scales)
 
     def scores(self, rows: Rows) -> Floats:

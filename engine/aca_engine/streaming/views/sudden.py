@@ -24,7 +24,7 @@ _TAIL = 0.005  # The share of rows that may be incidents without raising the thr
 _OF_DEVIATION = 0.45  # Of a variable's standard deviation, added to its scales.
 _LARGEST = 5.0  # Scales, so that one wild variable is not taken for many.
 _LEAST_TAIL = 0.35  # For one variable. The mean of several varies less.
-_RISE = 0.1  # Of the threshold, for each factor of e by which the budget is smaller.
+_RISE = 0.13  # The threshold falls as this power of the budget.
 _FAR = 2.0  # Scales. A variable that stays so far out has not recovered.
 
 
@@ -74,7 +74,7 @@ class Sudden(View):
         # The first is raised by a few long incidents, and the second by many brief ones.
         tail = (tail + calibration.peaks(signal, parts=3).item(1)) / 2
         bar = max(tail - middle, _LEAST_TAIL / (width * max(calibration.budget, 1)) ** 0.5)
-        bar *= max(BEYOND - _RISE * np.log(calibration.budget), 1.0)
+        bar *= BEYOND / calibration.budget**_RISE
         second = calibration.peaks(signal, 1 / calibration.days).item(1) - middle
         bar = np.clip(second / BEYOND, bar, BEYOND * bar)
 
