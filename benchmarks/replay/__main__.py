@@ -58,7 +58,6 @@ def compare(data: Path) -> None:
         seconds[name] = time.process_time() - start
     for title, chosen in (
         ("The series set aside", lambda each: each.set_aside),
-        ("The series tuned on", lambda each: not each.set_aside),
         ("All series", lambda each: True),
     ):
         rows = [[name, *cells(among(series, found, chosen))] for name, found in replays.items()]
@@ -95,10 +94,10 @@ def ablate(data: Path) -> None:
         results = list(pool.map(partial(without, data), ABLATIONS))
     rows = []
     for name, (whole, aside, wrong) in zip(ABLATIONS, results, strict=True):
-        f1, _, false, _, alerting, _, _, nab = cells(whole)
-        rows.append([name, f1, cells(aside)[0], false, alerting, nab, ", ".join(wrong)])
-    header = ["Without", "F1", "F1, set aside", "False pages a week", "Normal time alerting", "NAB"]
-    print_table("Ablation", [*header, "Kinds that go wrong"], rows)
+        f1, _, false, _, alerting, precision, _, nab = cells(whole)
+        rows.append([name, f1, cells(aside)[0], false, alerting, precision, nab, ", ".join(wrong)])
+    header = ["Without", "F1", "F1, set aside", "False pages a week", "Normal time alerting"]
+    print_table("Ablation", [*header, "AP", "NAB", "Kinds that go wrong"], rows)
 
 
 def one_row(series: Series) -> list[str]:
@@ -124,7 +123,7 @@ def main() -> None:
     parts = {"compare": compare, "dial": dial, "ablate": ablate}
     parser = argparse.ArgumentParser(description="Replay real metrics through each detector.")
     parser.add_argument(
-        "data", type=Path, help="a folder with servers/, services/, cloud/ and nab/"
+        "data", type=Path, help="a folder with servers/, services/, cloud/, kpi/ and nab/"
     )
     parser.add_argument("--part", choices=parts, nargs="+", default=["compare", "ablate"])
     arguments = parser.parse_args()

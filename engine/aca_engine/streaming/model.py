@@ -26,7 +26,7 @@ HOLD = 0.6
 _CALM = 30 * MINUTE
 _NOTHING = 0.05  # Spreads. An expected value under this is 0.
 # The blame for being abnormal at all, which a variable's size may not show.
-_EVIDENCE = 6.0
+EVIDENCE = 6.0
 
 
 @dataclass(slots=True)
@@ -155,6 +155,10 @@ class Model:
         seen, rows.breadth, rows.far = rows.seen, np.zeros(len(times)), np.zeros(values.shape, bool)
         for name, view in self.views.items():
             seen[name] = np.zeros(values.shape) if alone and view.memories else view.scores(rows)
+        if learns is not None and not learns.all():
+            # A known fault breaks its variable's relations, which says nothing of the others.
+            is_known = (~learns & (np.abs(departures) > BAND)).any(axis=1, keepdims=True)
+            seen["relation"] *= ~(is_known & learns)
         stuck, sudden = seen.pop("stuck"), seen.pop("sudden")
         # A stuck value is a fault on either side of the expected one.
         own_scores = np.maximum(reduce(np.maximum, seen.values()) * matters, stuck)
@@ -172,7 +176,7 @@ class Model:
             broken = (seen["relation"] > HOLD) & (np.abs(unexplained) > BAND * noise)
             broken &= matters & ~outside & bank.related
             implied = (values - unexplained * spreads).clip(lower, upper)
-            blame += _EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
+            blame += EVIDENCE * (broken | (own_scores > 1) | (matters & (seen["shift"] > HOLD)))
         since = self.away_since.copy() if alone else self.away_since
         return Judged(
             times=times,

@@ -22,8 +22,8 @@ SIDES = np.array([[-1.0], [1.0]])
 _COMMON = 0.4  # A peak is common if this share of the days reach it.
 _FEWEST_DAYS = 9  # A shorter history is cut into so many parts, which stand for days.
 _RAREST_ROWS = 50  # The budget is at most one alert in this many rows.
-# Each view of single directions spends this share of the budget on normal noise. Real metrics
-# are not normal, and spend the rest.
+# Each view of single directions spends this share of the budget on normal noise, or more of a
+# large one. Real metrics are not normal, and spend the rest.
 _SHARE = 0.05
 _BURSTY = 6  # How far a heavy tail goes beyond the bursts that come several times a day.
 _RISE = 2.0  # Of a peak's excess, for each factor of e by which it is too common for the budget.
@@ -84,7 +84,8 @@ class Calibration:
         """
         low, centre, high = np.nan_to_num(quantile(sample(signals), np.array([0.16, 0.5, 0.84])))
         noise, count = np.maximum((high - low) / 2, least_noise), _COMMON * self.days
-        bars = self._normal_peak(min(_SHARE * self.alerts / (2 * len(centre)), count)) * noise
+        allowed = _SHARE * max(self.budget, 1) ** 0.5 * self.alerts / (2 * len(centre))
+        bars = self._normal_peak(min(allowed, count)) * noise
 
         common = self.peaks(signals) - SIDES * centre - self._normal_peak(count) * noise
         most = ((CLEAR - 1) * bars + 2 * _BURSTY * np.maximum(common, 0.0)) * self.margin

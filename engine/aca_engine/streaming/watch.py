@@ -12,7 +12,7 @@ from aca_engine.streaming.expected import SILENT_GROWTH, Expectation
 from aca_engine.streaming.history import MIN_STREAM_ROWS
 from aca_engine.streaming.incidents import CRITICAL_SCORE, MILD, Ending, Incident
 from aca_engine.streaming.lasting_change import Change
-from aca_engine.streaming.model import Judged, Model
+from aca_engine.streaming.model import EVIDENCE, Judged, Model
 from aca_engine.streaming.record import (
     LONGEST_ROUTINE,
     Fault,
@@ -28,7 +28,7 @@ from aca_engine.streaming.threshold import BEYOND
 _WAY_BACK = 2  # Calms, after which an incident that fits an earlier level is the way back to it.
 # Each page raises the score that the next needs, up to MILD. That wears off in a day, for a budget
 # of one alert a week.
-_WARINESS = 0.2
+_WARINESS = 0.25
 
 
 @dataclass
@@ -207,7 +207,7 @@ class Watch:
 
         That row needs no new model, so any refit that follows is known a step ahead.
         """
-        episode, calm = self.episode, self.model.calm
+        episode, calm, longest = self.episode, self.model.calm, self.longest_incident
         assert episode is not None
         before, bars = episode.at_fault.tobytes(), self._bars(judged.times)
         for i, time in enumerate(judged.times.tolist()):
@@ -220,6 +220,11 @@ class Watch:
                 self.close(time, episode.ending)
                 judged.score[i] = min(judged.score[i], 1.0)
                 return i + 1
+            if (
+                episode.lasted > longest
+            ):  # A fault that has long been known must not hide a new one.
+                known = episode.at_fault & (episode.ages > longest)
+                judged.blame[i, known] = np.minimum(judged.blame[i, known], EVIDENCE)
             self._mark(judged, i, alerting, paged)
             if paged[i] or self.needs_refit or episode.at_fault.tobytes() != before:
                 return i + 1

@@ -23,7 +23,7 @@ _RECENT_ROWS = (5, 15)
 _TAIL = 0.005  # The share of rows that may be incidents without raising the threshold.
 _OF_DEVIATION = 0.45  # Of a variable's standard deviation, added to its scales.
 _LARGEST = 5.0  # Scales, so that one wild variable is not taken for many.
-_LEAST_TAIL = 0.35  # For one variable. The mean of several varies less.
+_LEAST_TAIL = 0.4  # For one variable. The mean of several varies less.
 _RISE = 0.13  # The threshold falls as this power of the budget.
 _FAR = 2.0  # Scales. A variable that stays so far out has not recovered.
 
