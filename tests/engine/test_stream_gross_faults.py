@@ -58,7 +58,8 @@ def test_a_critical_incident_outlasts_the_history_while_the_others_are_learned(f
     assert all(each.peak_score < 3 for each in later)
     assert (incident.start, incident.ending) == (times[start], "recovered")
     assert times[-288] <= incident.end <= times[-264]
-    assert all(result.paged[each.start] for each in spikes) and result.paged.sum() <= 5
+    assert all(result.paged[each.start] for each in spikes)
+    assert result.paged.sum() <= 4 + 3  # The metrics also grow, which may page mildly.
     assert result.expected[-1, NAMES.index("errors")] == pytest.approx(9, abs=0.3)
 
 

@@ -131,7 +131,7 @@ def widths_by_slot(departures: Floats, local: Integers, edges: Flags) -> Floats:
     reach = _JITTER * slots // 288
     often = np.sort(_greatest_near(sizes, reach), axis=0)[[-rank, -rank - 1]]
     # Bursts at any time of day are no job either.
-    irregular = often > BAND * np.maximum(np.median(often[0], axis=0) / 2, 1.0)
+    irregular = often > BAND * np.maximum(np.median(often[0], axis=0) - 1, 1.0)
     widths = np.where(irregular, often / 2, 1.0)
     # A noisy stretch of the day has no quiet holes, though a few weeks of it may show some.
     return np.maximum(-_greatest_near(-_greatest_near(widths, 2 * reach), 2 * reach), least)
