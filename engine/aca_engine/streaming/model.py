@@ -112,10 +112,11 @@ class Model:
 
     def continue_from(self, old: "Model", at_fault: Integers) -> None:
         """A fit leaves out the open faults, so their variables keep the old model's memories."""
+        is_same_pace = RECENT // self.pace.step == RECENT // old.pace.step
         for name, view in self.views.items():
             view.settle()
             for new, kept in zip(view.memories, old.views.get(name, view).memories, strict=True):
-                if new.ndim > 1:
+                if new.ndim > 1 and (is_same_pace or name != "sudden"):
                     new[..., at_fault] = kept[..., at_fault]
 
     def judge(
