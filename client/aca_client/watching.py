@@ -83,7 +83,7 @@ class IncidentVariable(Share):
 class Incident(Record):
     """A stretch of time in which an entity was abnormal. `state` is open or closed.
 
-    `pages` are its start, and each time that a new fault joined it. `severity` is warning or
+    `pages` are its start, and each time that it got worse. `severity` is warning or
     critical.
     """
 

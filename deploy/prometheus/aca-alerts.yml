@@ -5,7 +5,7 @@ groups:
       # last_over_time keeps a failed scrape from resolving it. The second half is for a monitor
       # whose model is not yet time-aware, and so has no incidents. While the service reaches
       # Alertmanager itself, an incident gets the label `sent_as`, by which a route can drop it.
-      # Each new fault that joins an incident is one more alert, with the label `incident_page`.
+      # Each later page of an incident is one more alert, with the label `incident_page`.
       - alert: AcaAnomaly
         expr: >-
           ((last_over_time(aca_monitor_incident_peak_score[5m])
@@ -37,7 +37,7 @@ groups:
             {{ if not $i }}because of {{ end }}
             {{- label "variable" $share }} ({{ value $share | humanizePercentage }})
             {{- end }}{{ end }}
-            {{- if $labels.incident_page }}. A new fault has joined
+            {{- if $labels.incident_page }}. It has got worse
             {{- $outside := printf "aca_monitor_variable_value{%s} > aca_monitor_variable_upper or aca_monitor_variable_value{%s} < aca_monitor_variable_lower" $entity $entity }}
             {{- range $i, $each := $outside | query | sortByLabel "variable" }}
             {{- if $i }},{{ else }}; out of band now:{{ end }} {{ label "variable" $each }}

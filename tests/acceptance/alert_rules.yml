@@ -49,7 +49,7 @@ tests:
             exp_annotations: {summary: "m is abnormal (score 6.0), because of cpu (100%)", description: ""}
           - exp_labels: {monitor: m, severity: warning, sent_as: AcaIncident, incident_page: "2"}
             exp_annotations:
-              summary: "m is abnormal (score 6.0), because of cpu (100%). A new fault has joined; out of band now: cpu, io"
+              summary: "m is abnormal (score 6.0), because of cpu (100%). It has got worse; out of band now: cpu, io"
               description: ""
       - {alertname: AcaAnomaly, eval_time: 2m, exp_alerts: *both_pages}
       - {alertname: AcaAnomaly, eval_time: 3m, exp_alerts: []}

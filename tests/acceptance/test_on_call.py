@@ -55,8 +55,11 @@ def test_from_the_demo_to_an_incident_and_feedback(browser, deploy, tmp_path):
             press(page, "Download for a ticket")
         download.value.save_as(tmp_path / "ticket.html")
 
+        assert incident["severity"] == "critical"
+        expect(page.get_by_text("or for your verdict")).to_be_visible()
         press(page, "Real")
         expect(page.get_by_role("button", name="Real", pressed=True)).to_be_focused()
+        expect(page.get_by_text("or for your verdict")).to_be_hidden()
         press(page, "New normal")
         press(page.get_by_role("dialog"), "Close it")
         expect(page.get_by_text("Became the new normal")).to_be_visible()

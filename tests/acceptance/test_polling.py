@@ -81,6 +81,20 @@ def test_a_monitor_refits_once_per_interval_and_keeps_its_model_when_that_fails(
     assert api.read("/v1/monitor-targets") == []
 
 
+def test_daily_queries_are_judged_after_two_weeks(polling_api, name):
+    now, day = int(time.time()), 86_400
+    queries = {"cost": swaying(1000, 2.1, "a", [(now - 3.5 * day, now + day)], now - 20.5 * day)}
+    daily = {"queries": queries, "by": ["host"], "window": "30d", "step": "1d"}
+    (incident,) = backtest(polling_api, **daily)["incidents"]
+    assert iso(now - 3.5 * day) <= incident["start"] <= iso(now - 2.5 * day)
+
+    monitor = Watched.create(polling_api, name, **daily | {"window": "9d"})
+    assert monitor.entities()["a"]["rows_needed"] in (4, 5)
+    polling_api.wait(monitor.edit({"confirm": True}, window="30d")["last_job"])
+    assert monitor.entities()["a"]["rows_needed"] == 0
+    polling_api.expect(204, "DELETE", monitor.path)
+
+
 def test_queries_are_checked_when_a_monitor_is_made(polling_api):
     def refusal(query, status=422, **definition):
         command = {"name": "wrong", "queries": {"cpu": query}, **QUICK, **definition}

@@ -12,7 +12,7 @@ from aca_service.analysis.streams.past import FirstPart
 from aca_service.cli import failures, flags, main
 from aca_service.tables import Table
 from tests.support.incidents import hosts_table
-from tests.support.streams import VARIABLES, Fleet
+from tests.support.streams import VARIABLES, Fleet, daily_costs
 
 
 @pytest.fixture
@@ -75,7 +75,7 @@ def test_later_pages_lost_data_and_silences_are_told(replay, tmp_path):
         [{"host": "b"}, fleet.time(400), fleet.time(496), list(VARIABLES)],
         [{"host": "a"}, fleet.time(450), None, ["cpu", "latency"]],
     ]
-    assert "Paged again, for a new fault: 2024-03-05 11:50 UTC" in text
+    assert "Paged again, for a new or worse fault: 2024-03-05 11:50 UTC" in text
     assert "not known to have recovered" in text
     silence = "No data on host=b from 2024-03-05 09:20 to 17:20 UTC: requests, cpu, latency."
     assert silence in text and silence in (tmp_path / "page.html").read_text()
@@ -149,7 +149,7 @@ def test_a_wrong_flag_is_named(replay, table, arguments, message):
 
 def test_a_table_that_cannot_be_replayed_says_why(replay, table):
     assert "--time-column" in replay(table.drop(columns="time"), code=4)
-    assert "more than 50 rows" in replay(table.head(30), code=4)
+    assert "more than 14 rows" in replay(table.head(14), code=4)
     assert "'rack'" in replay(table, "--by", "rack", code=4)
 
 
@@ -207,6 +207,35 @@ def test_a_change_of_the_clock_asks_for_a_timezone(
     told = [each for each in found["notices"] if "--timezone" in each["message"]]
     assert [each["fields"]["offsets"] for each in told] == ([offsets] if offsets else [])
     assert ("--timezone" in replay(table, *arguments)) == bool(offsets)
+
+
+@pytest.mark.parametrize("page_for", ["incidents", "situations"])
+@pytest.mark.parametrize("n_products", [6, 40])
+def test_a_month_of_daily_costs_pages_for_a_rise_of_half(replay, n_products, page_for):
+    found = replay(daily_costs(n_products), "--by", "product", "--page-for", page_for, "--json")
+
+    paged = [(each["labels"], each["pages"][0]) for each in found[page_for] if each["pages"]]
+    paged.remove(({"product": "p0"}, "2024-03-30T00:00:00Z"))
+    # The budget of incidents is each product's, and that of situations the whole bill's.
+    assert len(paged) <= (n_products // 10 if page_for == "incidents" else 0)
+
+
+@pytest.mark.parametrize(
+    ("history", "lengths", "learned"),
+    [
+        (None, [20], [14]),
+        (None, [40], [20]),
+        (None, [60], [50]),
+        (None, [600, 30], [200, 30]),
+        ("25%", [600, 60], [150, 50]),
+        ("20", [600], [20]),
+    ],
+)
+def test_minutes_are_learned_from_50_rows_where_there_are_more(history, lengths, learned):
+    times = np.datetime64("2026-02-02", "ms") + np.arange(600) * np.timedelta64(1, "m")
+    rows = Table(["load"], np.ones((600, 1)), np.arange(600), times=times)
+    past = FirstPart.parse(history).split([({"n": str(n)}, rows.take(slice(n))) for n in lengths])
+    assert [len(each) for _, each in past.histories] == learned
 
 
 def test_gaps_are_not_said_to_be_filled_in(replay):

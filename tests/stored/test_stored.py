@@ -237,8 +237,19 @@ def test_an_open_incident_of_format_2_takes_feedback(deploy, edit, verdict):
     monitor.feedback(opened, verdict)
     monitor.push(fleet.csv(470, 900))
     (incident,) = monitor.incidents(since=FLEET.time(440))
-    assert incident["ending"] == (None if verdict == "real" else "new_normal")
+    assert incident["ending"] == ("new_normal" if verdict == "new_normal" else None)
     assert verdict != "new_normal" or incident["end"] < FLEET.time(470)
+
+
+def test_a_warning_of_format_2_that_the_stream_does_not_see_becomes_normal(deploy):
+    def edit(database):
+        with_stream(450, direction="down")(database)
+        database.execute('UPDATE incidents SET peak_score = 5 WHERE "end" IS NULL')
+
+    monitor = Watched(upgraded(HERE / "format-2", deploy, "embedded", edit), "fleet")
+    monitor.push(Fleet("a", {"a": [(440, 900)]}).csv(450, 900))
+    (incident,) = monitor.incidents(since=FLEET.time(440))
+    assert (incident["ending"], incident["end"]) == ("new_normal", FLEET.time(440 + 288))
 
 
 def test_a_fault_pages_if_format_2_closed_an_incident_that_the_stream_holds_open(deploy):

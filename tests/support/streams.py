@@ -12,16 +12,19 @@ STEP = np.timedelta64(5, "m")
 VARIABLES = ("requests", "cpu", "latency")
 # So that noise raises no incident.
 CALM = {"false_alerts_per_week": 0.001}
+# A rise in latency that is a warning, and so may become normal.
+SLIGHT = 50
 
 
 class Fleet:
     """Row i of each host is the same on every call. `faults` maps a host to its slow spans.
 
-    A span may name another variable that jumps: `(first, last, "cpu")`.
+    A span may name another variable that jumps: `(first, last, "cpu")`. Each jumps by `rise`.
     """
 
-    def __init__(self, hosts="a", faults=None, first="2024-03-04T00:00"):
+    def __init__(self, hosts="a", faults=None, first="2024-03-04T00:00", rise=800):
         self.hosts, self.faults, self.first = hosts, faults or {}, np.datetime64(first, "s")
+        self.rise = rise
 
     @classmethod
     def ending_now(cls, n_rows, hosts="a", faults=None):
@@ -36,7 +39,7 @@ class Fleet:
             noise = np.random.default_rng(list(host.encode())).uniform(-1, 1, (stop, 3))
             values = (500, 40, 120) + noise * (20, 2, 5)
             for first, last, *other in self.faults.get(host, ()):
-                values[first:last, VARIABLES.index(*other or ["latency"])] += 800
+                values[first:last, VARIABLES.index(*other or ["latency"])] += self.rise
             lines += [
                 f"{self.time(row)},{host},{','.join(map(str, values[row].round(2)))}"
                 for row in range(start, stop)
@@ -45,6 +48,15 @@ class Fleet:
 
     def frame(self, start, stop, hosts=None):
         return pd.read_csv(io.StringIO(self.csv(start, stop, hosts)))
+
+
+def daily_costs(n_products):
+    """30 days, of which p0's last four, from 2024-03-30, cost half as much again."""
+    costs = 1000 + 30 * np.random.default_rng(0).uniform(-1, 1, (30, n_products))
+    costs[26:, 0] *= 1.5
+    days, names = pd.date_range("2024-03-04", periods=30), [f"p{k}" for k in range(n_products)]
+    index = pd.MultiIndex.from_product([days, names], names=["time", "product"])
+    return pd.DataFrame({"cost": costs.ravel().round(2)}, index).reset_index()
 
 
 class Watched:

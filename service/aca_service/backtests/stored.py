@@ -16,6 +16,7 @@ from aca_engine import StreamingACA
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import incident_id
+from aca_service.analysis.streams.judging import rows_to_learn
 from aca_service.analysis.streams.past import Order, Past, Spooled
 from aca_service.analysis.streams.schemas import Labels
 from aca_service.backtests import comparing
@@ -126,11 +127,8 @@ class Stored:
         if np.isnan(learning["score"]).all():
             is_same = self._command.learning_rows == self._definition.learning_rows
             history = _until(known, end)
-            return (
-                (rows, history)
-                if is_same and len(history) != self._command.learning_rows
-                else (known, None)
-            )
+            needed = rows_to_learn(self._command.learning_rows, p.times_of(history))
+            return (rows, history) if is_same and len(history) != needed else (known, None)
         if (first := self._first_history(entity, end)) is None:
             self.reasons[comparing.HISTORY_GONE] = None
         return rows, _until(p.joined(known, first) if first else known, end)
@@ -151,7 +149,7 @@ class Stored:
             later = known.take(np.flatnonzero(p.times_of(known) > end))
             return later, p.only(history, entity.variables)
         older = _until(known, oldest - 1)
-        if len(older) < self._command.learning_rows:
+        if len(older) < rows_to_learn(self._command.learning_rows, p.times_of(older)):
             return known, None
         self._oldest.append(oldest)
         return rows, older

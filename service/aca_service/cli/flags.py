@@ -89,7 +89,9 @@ STREAMING = {
         True,
     ),
     "history_days": Flag("N", "How many days are kept to learn from. Default: 28.", int),
-    "new_normal_hours": Flag("N", "When a lasting change becomes normal. Default: 24.", float),
+    "new_normal_hours": Flag(
+        "N", "When a change becomes normal, unless critical. Default: 24.", float
+    ),
     "units": Flag("VARIABLE=UNIT", "B, B/s, s, ms, ratio or any other. Repeatable.", _unit, True),
 }
 READING = {

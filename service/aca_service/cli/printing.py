@@ -91,7 +91,7 @@ def show_incidents(incidents: Sequence[Document]) -> None:
         is_alone = [each["variable"] for each in _named(incident["variables"])] == [first]
         show(blame if is_alone else f"{blame}; {first} moved first", lead="  Blame: ")
         if again := incident["pages"][1:]:
-            show(", ".join(map(span_text, again)), lead="  Paged again, for a new fault: ")
+            show(", ".join(map(span_text, again)), lead="  Paged again, for a new or worse fault: ")
         if ending := NOT_RECOVERED.get(incident["ending"]):
             show(ending, lead="  ")
         if incident["context"]:

@@ -8,8 +8,9 @@ from typing import Any
 from sqlalchemy import Select, delete, exists, or_, select, true
 from sqlalchemy.orm import Session
 
+from aca_engine import CRITICAL_SCORE
 from aca_service.analysis.streams.incidents import EARLIER_COMPARED, Neighbours
-from aca_service.analysis.streams.schemas import CRITICAL_SCORE, IncidentView, Series, Severity
+from aca_service.analysis.streams.schemas import IncidentView, Series, Severity
 from aca_service.backend import Backend
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.db.bulk import batches

@@ -19,6 +19,7 @@ from aca_service.analysis.streams.judging import (
     mark_incidents,
     notices_of,
     outside,
+    rows_at_step,
 )
 from aca_service.analysis.streams.parameters import StreamParameters
 from aca_service.analysis.streams.points import Points, Span
@@ -163,8 +164,9 @@ class Change:
         entity, times = self.entity, p.times_of(rows)
         self.n_new = len(rows)
         entity.n_learning += int(np.count_nonzero(outside(times, ignore)))
-        enough = parameters is not None and entity.n_learning >= parameters.learning_rows
-        if entity.variables and not enough and set(rows.variables) <= set(entity.variables):
+        gap = int(np.diff(np.union1d(times, entity.last_time or times[0])).max(initial=0))
+        may_begin = parameters and entity.n_learning >= rows_at_step(parameters.learning_rows, gap)
+        if entity.variables and not may_begin and set(rows.variables) <= set(entity.variables):
             points = p.unjudged(times, p.values_for(rows, entity.variables), p.LEARNING)
         else:
             known = 0

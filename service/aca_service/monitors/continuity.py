@@ -11,7 +11,7 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy.orm import Session
 
-from aca_engine import Incident, IncidentVariable
+from aca_engine import CRITICAL_SCORE, Incident, IncidentVariable
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import incident_id
 from aca_service.analysis.streams.points import Points
@@ -28,7 +28,7 @@ _HOUR = 3_600_000
 def continued(
     session: Session, entity: Entity, points: Points, found: Sequence[Incident], hours: float
 ) -> list[Incident]:
-    """The incidents to store for new points. After so many `hours`, a level becomes normal."""
+    """The incidents to store for new points. One that isn't critical lasts so many `hours`."""
     last: np.datetime64 = np.datetime64(entity.last_time, "ms")
     later = list(found)
     ongoing = later.pop(0) if later and later[0].start <= last else None
@@ -100,7 +100,8 @@ def _followed(
             return replace(incident, end=end, ending="ignored")
         if calm >= _CALM_POINTS:
             return replace(incident, end=end, ending="recovered")
-        if not calm and time - start >= hours * _HOUR:
+        may_end = is_missing or incident.peak_score < CRITICAL_SCORE
+        if may_end and not calm and time - start >= hours * _HOUR:
             return replace(incident, end=end, ending="no_data" if is_missing else "new_normal")
     return incident
 

@@ -53,7 +53,7 @@ _MEANINGS = {
     "incident_open": "1 while an incident is open.",
     "incident_info": "1, with the open incident's id as a label.",
     "incident_start_timestamp_seconds": "When the open incident began.",
-    "incident_page_timestamp_seconds": "When a new fault joined the open incident.",
+    "incident_page_timestamp_seconds": "When the open incident paged again.",
     "incident_peak_score": "The open incident's highest score.",
     "incident_share": "A leading variable's share of the open incident.",
     "score": "Outlyingness / threshold; above 1 is an anomaly.",

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from aca_engine import MIN_STREAM_ROWS, ACAError
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.incidents import entity_id
-from aca_service.analysis.streams.judging import begin_with_history, entity_notices
+from aca_service.analysis.streams.judging import begin_with_history, entity_notices, rows_to_learn
 from aca_service.db.base import get_or_raise, utc_now
 from aca_service.errors import InvalidRequestError
 from aca_service.jobs.attempt import Attempt, Store
@@ -139,8 +139,8 @@ def _begin_entities(
     for done, (labels, rows, followed) in enumerate(history.entities):
         attempt.report(done / len(history.entities))
         own_id, spans = entity_id(name, labels), maintenance.spans_for(windows, labels)
-        least = definition.learning_rows if goes_on and definition.by else MIN_STREAM_ROWS
-        if own_id in going_on or (goes_on and len(rows) < least):
+        most = definition.learning_rows if definition.by else MIN_STREAM_ROWS
+        if own_id in going_on or (goes_on and len(rows) < rows_to_learn(most, p.times_of(rows))):
             continue
         changes.append(change := Change(new_entity(own_id, name, labels, now)))
         if begun := begin_with_history(definition, rows, spans):

@@ -9,12 +9,12 @@ from typing import Any
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from aca_engine import CRITICAL_SCORE
 from aca_engine import Incident as StreamIncident
 from aca_service.analysis.streams.incidents import incident_id, incident_view
 from aca_service.analysis.streams.points import as_datetime, as_milliseconds
 from aca_service.analysis.streams.replay import replay
 from aca_service.analysis.streams.schemas import (
-    CRITICAL_SCORE,
     Ending,
     IncidentDetail,
     IncidentView,

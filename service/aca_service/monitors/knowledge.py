@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from aca_service.analysis.streams.judging import rows_at_step
 from aca_service.analysis.streams.points import as_datetime
 from aca_service.monitors.records import Entity
 from aca_service.monitors.schemas import Definition, Knowledge
@@ -19,14 +20,23 @@ def typical(entities: Sequence[Entity]) -> Entity | None:
 
 
 def rows_needed(entity: Entity, definition: Definition) -> int:
-    return 0 if entity.generation else max(1, definition.learning_rows - entity.n_learning)
+    return 0 if entity.generation else _lacking(entity, definition)
+
+
+def _lacking(entity: Entity | None, definition: Definition) -> int:
+    needed = rows_at_step(definition.learning_rows, _step(entity, definition))
+    return max(1, needed - (entity.n_learning if entity else 0))
+
+
+def _step(entity: Entity | None, definition: Definition) -> int | None:
+    if definition.source == "prometheus":
+        return round(1000 * definition.step_seconds())
+    return entity.step if entity else None
 
 
 def knowledge_of(entity: Entity | None, definition: Definition, present: int) -> Knowledge:
     """Waits count from `present`. All plain times are in milliseconds."""
-    step = entity.step if entity else None
-    if definition.source == "prometheus":
-        step = round(1000 * definition.step_seconds())
+    step = _step(entity, definition)
     if entity is None or not entity.generation:
         return _while_learning(entity, definition, step, present)
     # After an upgrade, it is not known until the entity's next point.
@@ -55,7 +65,7 @@ def _while_learning(
     entity: Entity | None, definition: Definition, step: int | None, present: int
 ) -> Knowledge:
     has = entity.n_learning if entity else 0
-    lacks = rows_needed(entity, definition) if entity else definition.learning_rows
+    lacks = _lacking(entity, definition)
     summary = f"It can't alert until it has {counted(lacks, 'more point')}."
     if step:
         wait = _length_text(lacks * step)

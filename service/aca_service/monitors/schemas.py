@@ -244,7 +244,7 @@ class PointResult(BaseModel):
     depth: float | None
     is_anomaly: bool
     alerting: bool = Field(description="An incident was open at this point.")
-    paged: bool = Field(description="An incident opened here, or a new fault joined the open one.")
+    paged: bool = Field(description="An incident opened here, or the open one paged again.")
     incident_id: str | None
     contributions: list[PointVariable] = Field(description="Largest share first.")
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.streams import Fleet, Watched, backtest, essence
+from tests.support.streams import SLIGHT, Fleet, Watched, backtest, essence
 
 
 def test_a_false_alarm_closes_and_its_repeat_is_quiet_only_on_that_host(api, name):
@@ -51,7 +51,7 @@ def test_a_new_normal_is_accepted_at_once(api, name):
 
 
 def test_a_real_incident_is_never_learned(api, name):
-    fleet = Fleet("ab", dict.fromkeys("ab", ((410, 1000),)))
+    fleet = Fleet("ab", dict.fromkeys("ab", ((410, 1000),)), rise=SLIGHT)
     monitor = Watched.create(api, name, fleet.csv(0, 400), new_normal_hours=4.0)
     monitor.push(fleet.csv(400, 430))
     (incident,) = monitor.incidents(entity_id=monitor.entities()["a"]["id"])
@@ -64,6 +64,17 @@ def test_a_real_incident_is_never_learned(api, name):
     path = f"/v1/incidents/{incident['id']}/feedback"
     assert "verdict" in api.expect(422, "POST", path, json={"verdict": "maybe"})
     api.expect(404, "POST", "/v1/incidents/inc_0/feedback", json={"verdict": "real"})
+
+
+def test_a_critical_incident_waits_for_its_verdict(api, name):
+    fleet = Fleet("a", {"a": [(410, 1000)]})
+    monitor = Watched.create(api, name, fleet.csv(0, 400), new_normal_hours=4.0)
+    monitor.push(fleet.csv(400, 900))
+    (incident,) = monitor.incidents()
+    assert (incident["severity"], incident["state"]) == ("critical", "open")
+    assert monitor.entities()["a"]["state"] == "alerting"
+    assert monitor.feedback(incident, "new_normal")["ending"] == "new_normal"
+    assert monitor.push(fleet.csv(900, 1000))["incidents"] == []
 
 
 def test_maintenance_silences_alerts_and_learning_where_its_labels_match(api, name):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.streams import CALM, Fleet, Watched, backtest, codes, essence
+from tests.support.streams import CALM, SLIGHT, Fleet, Watched, backtest, codes, essence
 
 TWO_FAULTS = Fleet("a", {"a": [(410, 480), (440, 480, "cpu")]})
 
@@ -73,7 +73,7 @@ def test_a_stuck_variable_is_named(api, name):
 
 @pytest.mark.parametrize(("stop", "ending"), [(640, "recovered"), (900, "new_normal")])
 def test_an_incident_ends_though_the_step_grows(api, name, stop, ending):
-    rows = Fleet("a", {"a": [(610, stop)]}).frame(0, 900)
+    rows = Fleet("a", {"a": [(610, stop)]}, rise=SLIGHT).frame(0, 900)
     steps = np.where(np.arange(900) < 620, 10, 300)
     rows["time"] = pd.Timestamp("2024-03-04") + pd.to_timedelta(steps.cumsum(), "s")
     monitor = Watched.create(api, name, rows[:600].to_csv(index=False), new_normal_hours=6.0)

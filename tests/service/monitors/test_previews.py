@@ -76,14 +76,16 @@ def test_it_has_the_situations_of_its_monitor_and_draws_them(api, name):
     monitor.push(fleet.csv(108, 180))
     found = assert_agrees(api, monitor, **SITUATIONS)
     paged = [each for each in found["situations"] if each["pages"]]
-    assert [each["ending"] for each in paged] == ["false_alarm", None, "recovered"]
+    assert [each["ending"] for each in paged] == ["false_alarm", "recovered", None, "recovered"]
+    # The zone's fault outlasted its false alarm, which covered twice 6 rows and a calm of 3.
+    assert paged[1]["pages"] == [fleet.time(102 + 15)]
 
     path = f"/v1/backtests/{found['id']}/situations"
     pictures = [
         api.read(address)["picture"]
         for address in (
-            f"{path}/{paged[2]['id']}",
-            f"/v1/situations/{situations(monitor)[2]['id']}",
+            f"{path}/{paged[3]['id']}",
+            f"/v1/situations/{situations(monitor)[3]['id']}",
         )
     ]
     replayed, live = ([(r["labels"], r["sizes"]) for r in each["rows"]] for each in pictures)

@@ -11,7 +11,7 @@ from aca_service.monitors.records import Entity
 from aca_service.monitors.streams import StreamCache
 from aca_service.settings import Settings
 from tests.support.processes import wait_until
-from tests.support.streams import CALM, Fleet, Watched, backtest, essence
+from tests.support.streams import CALM, SLIGHT, Fleet, Watched, backtest, essence
 
 CROWD = Fleet([f"h{k}" for k in range(70)])
 
@@ -64,7 +64,7 @@ def test_results_are_the_same_with_a_worker_in_time_late_or_absent(deploy):
 
 
 def test_a_new_normal_is_refitted_by_a_worker_and_loaded_before_the_next_point(deploy):
-    fleet, options = Fleet("a", {"a": [(205, 300)]}), {"new_normal_hours": 0.5}
+    fleet, options = Fleet("a", {"a": [(205, 300)]}, rise=SLIGHT), {"new_normal_hours": 0.5}
     deployment = deploy("distributed")
     api, url = deployment.api(), deployment.settings["database_url"]
     monitor = Watched.create(api, "shop", **options)

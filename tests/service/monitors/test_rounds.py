@@ -45,7 +45,7 @@ def test_every_batching_gives_the_situations_of_a_backtest(api, name):
 
 
 def test_a_fault_that_becomes_normal_is_not_said_to_have_recovered(api, name):
-    fleet, given = Zones(3, [([1], "latency", 8, 102, 200)]), {"new_normal_hours": 1}
+    fleet, given = Zones(3, [([1], "latency", 1.4, 102, 200)]), {"new_normal_hours": 1}
     watched = fleet.watched(api, name, **given)
     watched.push(fleet.csv(HISTORY, 135))
     replayed = backtest(api, points_of=name, page_for="situations", **given)["situations"]

@@ -61,6 +61,8 @@ class Gatherer:
         self._settling, self._joining = ticks(_SETTLING, 3), ticks(_JOINING, 3)
         self._lingering, self._stretch = ticks(_LINGERING, 2), ticks(_STRETCH, 6)
         self._longest = max(3, math.ceil(parameters.new_normal_hours * 60 * _MINUTE / step))
+        # A daily row has lasted all day, and waiting for more would cost days.
+        self._row_weight = max(step / (60 * _MINUTE), 1.0)
         self._wanted: tuple[list[str], Floats] | None = None
 
     def views(self) -> list[SituationView]:
@@ -246,7 +248,7 @@ class Gatherer:
 
     def _lasting(self, key: str, member: Member) -> float:
         rows = self.state.abnormal.get(key, 1) if member.score > 1 and not member.apart else 1
-        return float(member.score * rows**_LASTING)
+        return float(member.score * (rows * self._row_weight) ** _LASTING)
 
     def _page(self, situation: Situation, step: Step) -> None:
         """Unless it turns out to be part of one that has paged."""

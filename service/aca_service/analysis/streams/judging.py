@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from aca_engine import MIN_STREAM_ROWS, Incident, StreamingACA
@@ -23,6 +24,8 @@ _SHOWN_ROWS = 300
 # A stream refuses more, and one such value must not stop a whole fleet.
 _LARGEST_VALUE = 1e100
 _MOST_NOTICES = 20
+# Enough to learn from at any step. Or 200 daily rows would leave half a year unwatched.
+_LONGEST_LEARNING = 14 * 86_400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,22 @@ def outside(times: NDArray[np.int64], spans: Sequence[Span]) -> NDArray[np.bool_
     return free
 
 
+def rows_at_step(most: int, step: int | None) -> int:
+    """How many rows are learned before any is judged: `most`, or two weeks of them if fewer."""
+    return min(most, max(round(_LONGEST_LEARNING / step), MIN_STREAM_ROWS)) if step else most
+
+
+def rows_to_learn(most: int, times: NDArray[np.int64]) -> int:
+    """As `rows_at_step`. It looks at no later row, so that batches make no difference."""
+    if len(times := times[:most]) < MIN_STREAM_ROWS:
+        return most
+    gaps = sliding_window_view(np.diff(times), MIN_STREAM_ROWS - 1)
+    # The median, since a silence is no step. And the last, so that one gap can rule it out.
+    steps = np.minimum(np.median(gaps, axis=1), gaps[:, -1]).clip(min=1)
+    counts = np.arange(MIN_STREAM_ROWS, len(times) + 1)
+    return int(counts[counts >= np.rint(_LONGEST_LEARNING / steps)].min(initial=most))
+
+
 def begin_with_history(
     parameters: StreamParameters, history: Table, ignore: Sequence[Span] = ()
 ) -> Begun | None:
@@ -80,12 +99,12 @@ def begin_with_history(
 def begin_with_first_rows(
     parameters: StreamParameters, rows: Table, ignore: Sequence[Span] = (), at_least: int = 0
 ) -> Begun | None:
-    """Learn the first `learning_rows` rows, if there are so many. The rest are to be judged."""
+    """Learn the first rows, if there are enough. The rest are to be judged."""
     times = p.times_of(rows)
     usable = np.flatnonzero(outside(times, ignore))
-    if len(usable) < parameters.learning_rows:
+    if len(usable) < (needed := rows_to_learn(parameters.learning_rows, times[usable])):
         return None
-    first = slice(max(int(usable[parameters.learning_rows - 1]) + 1, at_least))
+    first = slice(max(int(usable[needed - 1]) + 1, at_least))
     stream = _fit(parameters, p.by_appearance(rows.take(first)), ignore)
     values = p.values_for(rows, stream.variables_)
     return Begun(stream, p.unjudged(times[first], values[first], p.LEARNING))

@@ -42,13 +42,16 @@ class StreamParameters(Command):
     )
     history_days: int = Field(default=28, description="How many days a stream learns from.")
     new_normal_hours: float = Field(
-        default=24.0, description="How long an incident lasts before its level becomes normal."
+        default=24.0,
+        description="How long an incident lasts before its level becomes normal. A critical one "
+        "waits to recover, or for a verdict.",
     )
     learning_rows: int = Field(
         default=200,
         ge=MIN_STREAM_ROWS,
         le=100_000,
-        description="How many rows an entity with no history learns from before it is judged.",
+        description="How many rows an entity with no history learns from before it is judged. "
+        f"Two weeks of rows are always enough, if they are at least {MIN_STREAM_ROWS}.",
     )
     units: dict[str, _Unit] = Field(
         default={},

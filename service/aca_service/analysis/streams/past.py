@@ -12,7 +12,7 @@ from aca_engine import MIN_STREAM_ROWS
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.analysis.streams import points as p
 from aca_service.analysis.streams.clocks import misdated_notices, sound_part, unsound
-from aca_service.analysis.streams.judging import concerns_of, timed_entities
+from aca_service.analysis.streams.judging import concerns_of, rows_to_learn, timed_entities
 from aca_service.analysis.streams.schemas import Labels, Verdict
 from aca_service.errors import InvalidRequestError
 from aca_service.notices import Notice, notice
@@ -29,6 +29,8 @@ _PART = re.compile(rf"{_NUMBER}([smhdw])")
 _USUAL_WEEKS = 2
 _USUAL_SHARE = 0.25
 _USUAL_FEWEST_ROWS = 200
+# Fewer rows give more false incidents, so these are learned wherever a table has more.
+_STEADY_ROWS = 50
 
 
 class Spooled(Sequence[Entity]):
@@ -143,14 +145,17 @@ class FirstPart:
                 f"{longest:,}.",
                 code="too_few_rows",
             )
+        steady = _STEADY_ROWS if longest > _STEADY_ROWS else MIN_STREAM_ROWS
         sizes = [self._rows_of(rows) for _, rows in entities]
         if max(sizes) < MIN_STREAM_ROWS:
             raise _refusal(
                 f"covers {counted(max(sizes), 'row')}, and at least {MIN_STREAM_ROWS} are needed."
             )
+        if self.kind != "usual":
+            steady = min(steady, max(sizes))
         kept, histories = [], []
         for (labels, rows), size in zip(entities, sizes, strict=True):
-            if (learned := max(size, MIN_STREAM_ROWS)) < len(rows):
+            if (learned := max(size, rows_to_learn(steady, p.times_of(rows)))) < len(rows):
                 kept.append((labels, rows))
             histories.append((labels, rows.take(slice(learned))))
         if not kept:

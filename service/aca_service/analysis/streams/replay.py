@@ -143,7 +143,8 @@ def _summary(
         whose = f" of {counted(unjudged, 'entity', 'entities')}" if replayed[0].labels else ""
         message = (
             f"No row{whose} was judged: with no history, the first {parameters.learning_rows:,} "
-            "are only learned from. Give more rows, or lower `learning_rows`."
+            "are only learned from, or two weeks of them if that is fewer. Give more rows, or "
+            "lower `learning_rows`."
         )
         notices.append(notice("still_learning", message, n_entities=unjudged))
     return ReplaySummary(

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field, computed_field, model_validator
 
+from aca_engine import CRITICAL_SCORE
 from aca_service.analysis.situations.schemas import SituationView
 from aca_service.blame import shares_by_label
 from aca_service.documents import LabelShare, Notices, Share, View
@@ -15,7 +16,6 @@ Ending = Literal["recovered", "new_normal", "false_alarm", "ignored", "no_data",
 Severity = Literal["warning", "critical"]
 Numbers = list[float | None]
 
-CRITICAL_SCORE = 10.0
 SEVERITY_LABEL = "incident_severity"
 """On an alert, since the released label `severity` doesn't follow the score."""
 _LARGE_PART = 0.1  # Of the first variable's share.
@@ -76,7 +76,7 @@ class IncidentView(View):
         "missing, which is no recovery. `unwatched`: its entity was forgotten, or given a new "
         "model."
     )
-    pages: list[datetime] = Field(description="Its start, and each time that a new fault joined.")
+    pages: list[datetime] = Field(description="Its start, and each time that it got worse.")
     peak_time: datetime
     peak_score: float
     explanation: str

@@ -200,7 +200,7 @@ function facts(incident, names, isLive) {
       fact(
         "Paged again",
         [again, ...later].map(clockText).join(", "),
-        later.length ? "new faults joined" : "a new fault joined",
+        "it got worse, or a new fault joined",
       ),
     fact("Peak score", scoreText(incident.peak_score), peak && `at ${clockText(peak)}`),
     first && incident.variables.length > 1 && fact("Moved first", names.get(first) ?? first),

@@ -79,7 +79,11 @@ export async function showIncident(root, { id }) {
 
   function feedback(incident) {
     if (incident.backtest_id) return note("From a backtest: nobody was paged.");
-    return actions(element("span", { class: "quiet" }, "This is"), buttons(incident));
+    const waits = incident.state === "open" && incident.severity === "critical" && !incident.verdict;
+    return [
+      waits && note("It is critical, so it won’t become normal by itself. It waits to recover, or for your verdict."),
+      actions(element("span", { class: "quiet" }, "This is"), buttons(incident)),
+    ];
   }
 }
 

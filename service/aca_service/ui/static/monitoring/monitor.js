@@ -142,7 +142,7 @@ function pushingHelp({ name, by, learning_rows: rows }) {
     element(
       "p",
       {},
-      `Send any table with times and your own metrics, a row at a time or many. It learns from the first ${rows} rows, and can’t alert until then.`,
+      `Send any table with times and your own metrics, a row at a time or many. It learns from the first ${rows} rows, or two weeks of them if that is fewer, and can’t alert until then.`,
     ),
     element("pre", { class: "scrolls" }, `curl ${url} \\\n  -d '${body}'`),
   );
