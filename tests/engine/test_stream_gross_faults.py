@@ -119,3 +119,14 @@ def test_a_sensor_that_was_stuck_when_the_history_ended_pages():
     metrics = Metrics(days=1)
     metrics.values[metrics.split - 60 :, NAMES.index("memory")] = 2063
     assert metrics.replay(**CALM).incidents[0].explanation == "memory has stopped changing"
+
+
+@pytest.mark.parametrize(("usual", "steps"), [(1, 6), (1, 20), (0, 100), (1, 100)])
+def test_a_new_constant_variable_is_quiet_until_it_jumps(usual, steps):
+    metrics = Metrics(history=1, days=1)
+    stream, (values, times) = metrics.fit(**CALM), metrics.rest(slice(steps + 3))
+    stream.add_variables(["retries"])
+    retries = np.where(np.arange(steps + 3) < steps, usual, 9000)
+    (incident,) = stream.update(np.column_stack([values, retries]), times).incidents
+    assert incident.start == times[steps]
+    assert incident.explanation.startswith(f"retries is 9,000, expected about {usual}")

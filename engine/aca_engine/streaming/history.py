@@ -9,6 +9,8 @@ from aca_engine.streaming.clock import DAY, MINUTE
 from aca_engine.streaming.statistics import cell_means
 
 MIN_STREAM_ROWS = 14
+FEWEST_VALUES = 5
+"""A new variable is judged from so many on, so that an early fault is not learned as normal."""
 
 Span = tuple[int, int]
 """From one time until just before another."""

@@ -8,7 +8,7 @@ from aca_engine.notices import Notice
 from aca_engine.streaming.bank import REFERENCE_ROWS, Bank
 from aca_engine.streaming.clock import Clock, Pace, to_datetime
 from aca_engine.streaming.expected import learn_expectation
-from aca_engine.streaming.history import MIN_STREAM_ROWS, History
+from aca_engine.streaming.history import FEWEST_VALUES, History
 from aca_engine.streaming.kernels.rows import first_time_away
 from aca_engine.streaming.model import Model
 from aca_engine.streaming.record import Record
@@ -42,7 +42,7 @@ def learn(
     normal &= values == values
     # A variable with only a few values is not judged yet, unless all are like that.
     counts = np.count_nonzero(normal[coarse:], axis=0)
-    normal[:, counts < min(MIN_STREAM_ROWS, counts.max())] = False
+    normal[:, counts < min(FEWEST_VALUES, counts.max())] = False
     whole_range = np.fmax.reduce(values) - np.fmin.reduce(values)
     moves = [(each.start, each.moved) for each in record.changes]
     expectation, cycles, expected, departures, levels, units = learn_expectation(

@@ -9,7 +9,7 @@ from aca_engine.changes import ChangeFilter, change_filter
 from aca_engine.streaming.clock import DAY, FEWEST_STEPS, HOUR, as_time, to_datetime
 from aca_engine.streaming.episode import Episode
 from aca_engine.streaming.expected import SILENT_GROWTH, Expectation
-from aca_engine.streaming.history import MIN_STREAM_ROWS
+from aca_engine.streaming.history import FEWEST_VALUES
 from aca_engine.streaming.incidents import CRITICAL_SCORE, MILD, Ending, Incident
 from aca_engine.streaming.lasting_change import Change
 from aca_engine.streaming.model import EVIDENCE, Judged, Model
@@ -123,7 +123,7 @@ class Watch:
         self.spare_rows = max(self.spare_rows - max(count - early, 0), 0)
         self.last_time = times.item(count - 1)
         if newcomer < count:
-            self.refit_at = self.last_time + MIN_STREAM_ROWS * model.pace.step
+            self.refit_at = self.last_time + (FEWEST_VALUES - 1) * model.pace.step
             self.spare_rows = min(self.spare_rows, 1)
         return judged, alerting[:count], paged[:count]
 
@@ -178,7 +178,7 @@ class Watch:
         if not len(unknown := self.model.expectation.unknown):
             return len(times)
         seen = ~np.isnan(values[:, unknown]).all(axis=1)
-        seen &= times + MIN_STREAM_ROWS * self.model.pace.step < self.refit_at
+        seen &= times + FEWEST_VALUES * self.model.pace.step < self.refit_at
         return int(np.append(seen, True).argmax())
 
     @property

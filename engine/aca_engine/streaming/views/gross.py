@@ -95,7 +95,9 @@ def _scores(
                 is_clear |= level > BAND and value < usual and factor > critical
                 is_new = is_clear and not plain[0, j] <= value <= plain[1, j]
                 count[j] = count[j] + 1 if is_new else 0
-                is_sure = count[j] >= (1 if scores[i, j] > 1 else FEWEST_STEPS)
+                # One row is enough if another view agrees, and it can't be from a heavy tail.
+                is_seen = scores[i, j] > 1 and bursts[int(departure > 0), j] < BEYOND * BAND
+                is_sure = count[j] >= (1 if is_seen else FEWEST_STEPS)
                 if is_sure or (lasting_scores[i, j] > 1 and level > 1):
                     result[i, j] = max(CRITICAL_SCORE * min(factor / critical, 1.0), CLEAR)
             elif value == value:
