@@ -123,7 +123,7 @@ def test_a_sensor_that_was_stuck_when_the_history_ended_pages():
 
 @pytest.mark.parametrize(("usual", "steps"), [(1, 6), (1, 20), (0, 100), (1, 100)])
 def test_a_new_constant_variable_is_quiet_until_it_jumps(usual, steps):
-    metrics = Metrics(history=1, days=1)
+    metrics = Metrics(history=7, days=1)
     stream, (values, times) = metrics.fit(**CALM), metrics.rest(slice(steps + 3))
     stream.add_variables(["retries"])
     retries = np.where(np.arange(steps + 3) < steps, usual, 9000)
