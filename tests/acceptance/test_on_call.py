@@ -114,12 +114,14 @@ def test_the_demo_tells_no_receiver_until_it_is_asked_to(deploy, page_for):
             return [json.loads(each.body)["type"] for each in hook.calls]
 
         edit(page_for=page_for, notify=False), edit(page_for=page_for)
-        assert told(1) == [f"{page_for[:-1]}.opened"]
+        kind = page_for[:-1]
+        pages = api.read(f"/v1/{page_for}", state="open")["items"][0]["pages"]
+        assert told(len(pages)) == [f"{kind}.opened", *[f"{kind}.paged" for _ in pages[1:]]]
         assert "may be a real one" in deployment.run("demo", "--replace", url=api.url).stderr
         # What was sent is still resolved.
         edit(page_for=page_for, notify=False)
         api.expect(204, "DELETE", "/v1/monitors/demo")
-        assert told(2)[1:] == [f"{page_for[:-1]}.closed"]
+        assert told(len(pages) + 1)[len(pages) :] == [f"{kind}.closed"]
 
 
 def test_the_overview_refreshes_itself_and_sums_up_a_storm(browser, deploy):

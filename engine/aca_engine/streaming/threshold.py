@@ -84,7 +84,8 @@ class Calibration:
         """
         low, centre, high = np.nan_to_num(quantile(sample(signals), np.array([0.16, 0.5, 0.84])))
         noise, count = np.maximum((high - low) / 2, least_noise), _COMMON * self.days
-        allowed = _SHARE * max(self.budget, 1) ** 0.7 * self.alerts / (2 * len(centre))
+        share = np.clip(_SHARE * self.budget, _SHARE, 1 / 3)
+        allowed = share * self.alerts / (2 * len(centre))
         bars = self._normal_peak(min(allowed, count)) * noise
 
         common = self.peaks(signals) - SIDES * centre - self._normal_peak(count) * noise

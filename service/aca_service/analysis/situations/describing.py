@@ -106,7 +106,10 @@ def _variables(core: Sequence[Member], parameters: StreamParameters) -> list[Sit
     for name, each in (pair for member in core for pair in member.moved.items()):
         pattern[name] = pattern.get(name, 0.0) + each.share
     found = []
-    for name in sorted(pattern, key=lambda name: (-pattern[name], name))[:_MOST_VARIABLES]:
+    ranked = sorted(pattern, key=lambda name: (-pattern[name], name))
+    # However many entities there are, none is paged for without the variable that led it.
+    leading = {max(x.moved.items(), key=lambda pair: pair[1].share)[0] for x in core if x.moved}
+    for name in filter(leading.union(ranked[:_MOST_VARIABLES]).__contains__, ranked):
         moves = [each.moved[name] for each in core if name in each.moved]
         least = 0.5 * median_low(each.share for each in moves)
         _, value, expected = median_low(

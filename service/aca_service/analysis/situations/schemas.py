@@ -52,7 +52,9 @@ class SituationView(BaseModel):
     n_entities: int = Field(description="Less any whose slight part in it may be chance.")
     n_fleet: int = Field(description="How many entities were reporting.")
     peak_score: float
-    variables: list[SituationVariable] = Field(description="Largest share first; at most 5.")
+    variables: list[SituationVariable] = Field(
+        description="The five with the largest shares, and each entity's first."
+    )
     entities: list[SituationEntity] = Field(description="Worst first.")
     verdict: Literal["real", "false_alarm", "new_normal"] | None = None
 
